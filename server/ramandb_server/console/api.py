@@ -55,18 +55,14 @@ class Api:
 
     def routes(self) -> list[Route]:
         answers: dict[str, RouteHandler] = {"session": self._session, "upload": self._upload, "call/{name}": self._call}
-        answers |= {"curves": self._in_thread(self._curves), "add": self._in_thread(self._add), "csv": self._csv}
-        answers["scans"] = self._scans
+        jobs = {"curves": self._curves, "add": self._add, "scans": self._scans}
+        answers |= {"csv": self._csv} | {path: functools.partial(self._in_thread, job) for path, job in jobs.items()}
         return [self._auth.route(f"/api/{path}", answer) for path, answer in answers.items()]
 
-    def _in_thread(self, job: Callable[[Any, Call], Any]) -> RouteHandler:
-        """A route for a job that takes JSON and gives JSON."""
-
-        async def answer(request: Request, call: Call) -> Response:
-            body = await read_body(request)
-            return await self._auth.work(request, call, lambda: json_response(job(parse_json(body), call)))
-
-        return answer
+    async def _in_thread(self, job: Callable[[Any, Call], Response], request: Request, call: Call) -> Response:
+        """Answer with a job that takes the JSON in the body."""
+        body = await read_body(request)
+        return await self._auth.work(request, call, lambda: job(parse_json(body), call))
 
     async def _session(self, request: Request, call: Call) -> Response:
         access = self._auth.access
@@ -113,15 +109,11 @@ class Api:
             content = await self._auth.work(request, call, lambda: csv_of(body, check_size))
         return Response(content, media_type="text/csv")
 
-    async def _scans(self, request: Request, call: Call) -> Response:
-        def write() -> bytes:
-            with self._service.heavy_jobs:
-                return scans_csv(self._service.engine.scans(call.check_running), parse_json(body))
+    def _scans(self, request: Any, call: Call) -> Response:
+        with self._service.heavy_jobs:
+            return Response(scans_csv(self._service.engine.scans(call.check_running), request), media_type="text/csv")
 
-        body = await read_body(request)
-        return Response(await self._auth.work(request, call, write), media_type="text/csv")
-
-    def _add(self, request: Any, call: Call) -> dict[str, Any]:
+    def _add(self, request: Any, call: Call) -> Response:
         """Add uploaded spectra under the names that a rule or a manifest gives them.
 
         In the reply, `additions` are as /v1/Add/file gives them, and `warnings` are about names that look wrong.
@@ -148,9 +140,9 @@ class Api:
         replies = self._service.stream(methods()["Add"], requests, call)
         for (label, _), reply in zip(named, replies, strict=True):
             additions.append({"source": label, **plain_fields(reply)})
-        return {"additions": additions, "warnings": checker.warnings()}
+        return json_response({"additions": additions, "warnings": checker.warnings()})
 
-    def _curves(self, source: Any, call: Call) -> Any:
+    def _curves(self, source: Any, call: Call) -> Response:
         library, spectrum = self._service.engine.library, self._find(source, call)
         if "upload" in source:
             calibration = library.instruments.current(spectrum.instrument)
@@ -160,8 +152,8 @@ class Api:
         try:
             spectrum = library.instruments.correct(spectrum, calibration)
         except (InvalidInput, LimitExceeded):
-            return curves_of(spectrum, library.grid) | {"processed": None}
-        return curves_of(spectrum, library.grid)
+            return json_response(curves_of(spectrum, library.grid) | {"processed": None})
+        return json_response(curves_of(spectrum, library.grid))
 
     def _find(self, source: Any, call: Call) -> Spectrum:
         """The spectrum, as it was received, that a page names: in an upload, in the library or in the log."""

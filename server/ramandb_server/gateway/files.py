@@ -140,7 +140,7 @@ class FileRequests:
         self, method: Method, shared: Any, data: bytes, given: Mapping[str, str], interrupt: Interrupt
     ) -> None:
         self._shared, self.size = shared, 0
-        self._labels: Iterable[str] | None = None
+        self._labels: Iterable[str | None] = itertools.repeat(None)
         self._unread: list[tuple[str, Error]] = []
         name, filled = given.get("filename") or NAMELESS, file_field(method)
         options, changes = reading_options(given)
@@ -188,10 +188,8 @@ class FileRequests:
     def labelled(self, replies: JsonReplies) -> JsonReplies:
         """Add its `source` to each reply that is for one spectrum. The errors of unreadable files come last."""
         with contextlib.closing(replies):
-            if self._labels is None:
-                yield from replies
-            else:
-                yield from ({"source": label, **reply} for reply, label in zip(replies, self._labels, strict=False))
+            for reply, label in zip(replies, self._labels, strict=False):
+                yield reply if label is None else {"source": label, **reply}
         yield from ({"source": label, "error": error_fields(error)} for label, error in self._unread)
 
 

@@ -153,10 +153,7 @@ def _plain(value: Any, enum: Any) -> Any:
     return base64.b64encode(value).decode() if isinstance(value, bytes) else value
 
 
-FORMS: dict[str, Form] = {"protobuf": protobuf_fields, "plain": plain_fields}
-
-
 def form_named(name: str | None) -> Form:
-    if (form := FORMS.get(name or "protobuf")) is None:
-        raise InvalidInput(f"there is no form {name!r:.60}; use {' or '.join(FORMS)}")
-    return form
+    if name and name not in ("protobuf", "plain"):
+        raise InvalidInput(f"there is no form {name!r:.60}; use protobuf or plain")
+    return plain_fields if name == "plain" else protobuf_fields

@@ -1,6 +1,7 @@
 """POST /v1/NAME takes JSON, and POST /v1/NAME/file takes the spectra from a file."""
 
 import contextlib
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -66,14 +67,12 @@ class Gateway:
             parameters.pop("name", None)
         shared = request_of(messages.query_fields(query, method.request), method.request)
         with contextlib.ExitStack() as held:
-            has_slot = False
+            take_slot_once = functools.cache(lambda: held.enter_context(self.large_files))
 
             def take_slot_if_large(size: int) -> None:
                 """Past the size of a request, a file holds one of a few slots until it is answered."""
-                nonlocal has_slot
-                if size > MAX_MESSAGE_BYTES and not has_slot:
-                    held.enter_context(self.large_files)
-                    has_slot = True
+                if size > MAX_MESSAGE_BYTES:
+                    take_slot_once()
 
             def check_size(size: int) -> None:
                 files.check_file_size(parameters.get("filename", files.NAMELESS), size)

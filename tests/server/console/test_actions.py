@@ -71,6 +71,31 @@ def test_what_is_confirmed_in_the_library_is_what_is_changed(page, console):
     assert [each.name for each in console.db.references(where={"lot": "A"})] == ["late"]
 
 
+def test_each_dialog_sends_what_was_typed_with_its_reason(page, console):
+    def change(action, verb, typed):
+        press(page, action)
+        for label, value in {**typed, "Reason, for the log (optional)": f"why {action}"}.items():
+            page.get_by_role("dialog").get_by_label(label, exact=True).fill(value)
+        press(page, verb)
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        assert f"why {action}" in list(console.db.log())[-1].summary
+
+    visit(page, console, "library")
+    change("Rename…", "Rename", {"New name": "talc"})
+    expect(page.locator(".library h2").first).to_have_text("talc")
+    change("Group…", "Save", {"Group": " clays "})
+    expect(page.locator("#toast")).to_have_text("talc is in the group clays")
+    change("Retire…", "Retire", {})
+    change("Restore…", "Restore", {})
+    console.db.check(scan(0, 1), "talc", log=True)
+    page.goto(f"{console.url}#scans")
+    press(page, "Note…")
+    page.get_by_label("Void its check").check()
+    page.get_by_role("textbox", name="Note").fill("wrong drum")
+    press(page, "Save")
+    expect(page.locator(".facts")).to_contain_text("Voided")
+
+
 def test_undo_offers_no_other_browsers_change(page, console):
     visit(page, console, "library")
     press(page, "Retire…")

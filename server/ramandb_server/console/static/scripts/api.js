@@ -30,14 +30,24 @@ async function request(path, body, { accept, signal } = {}) {
 
 const send = async (path, body, signal) => JSON.parse(await (await request(path, body, { signal })).text().catch(unreachable));
 
-/** One of the console's own routes. */
-export const post = (route, body = {}, signal) =>
-  send(`api/${route}`, body instanceof Blob ? body : JSON.stringify(body), signal);
+/** The scans in a request, or in an array of requests. */
+const scansIn = (request) =>
+  [request].flat().flatMap((fields) => [fields, ...Object.values(fields)]).flat().filter((value) => value?.toJSON);
+
+/** One of the console's own routes. The files of its scans are sent again if the server no longer holds them. */
+export function post(route, request = {}, signal) {
+  const attempt = () => send(`api/${route}`, JSON.stringify(request), signal);
+  return attempt().catch(async (error) => {
+    if (error.kind !== "Forgotten") throw error;
+    for (const upload of new Set(scansIn(request).map((scan) => scan.upload))) if (upload) await sendUpload(upload);
+    return attempt();
+  });
+}
 
 /** Any RPC of ramandb.v1. A stream, either way, is an array. A field that is a spectrum takes a scan. */
 export function call(rpc, request = {}, signal) {
-  const namesScans = [request].flat().some((fields) => Object.values(fields).flat().some((value) => value?.toJSON));
-  return send(namesScans ? `api/call/${rpc}` : `v1/${rpc}?form=plain`, JSON.stringify(request), signal);
+  if (scansIn(request).length) return post(`call/${rpc}`, request, signal);
+  return send(`v1/${rpc}?form=plain`, JSON.stringify(request), signal);
 }
 
 /** All the items of a listing RPC, which gives them a page at a time in its field `items`. */
@@ -46,15 +56,8 @@ export async function listAll(rpc, items, request = {}, after = 0) {
   return page.next_after ? page[items].concat(await listAll(rpc, items, request, page.next_after)) : page[items];
 }
 
-/** A CSV file, for a request as downloads.py takes it. Spectra and amounts are in none of its tables. */
-export async function fetchCsv(table) {
-  const body = JSON.stringify(table, (key, value) => (key === "spectrum" || key === "amounts" ? undefined : value));
-  return (await request("api/csv", body)).blob().catch(unreachable);
-}
-
-/** The CSV file of the scans that pass a filter: their table, or their `spectra`. */
-export const fetchScans = async (filter, spectra) =>
-  (await request("api/scans", JSON.stringify({ filter, spectra }))).blob().catch(unreachable);
+/** A CSV file from one of the console's own routes, for JSON as downloads.py takes it. */
+export const fetchCsv = async (route, json) => (await request(`api/${route}`, json)).blob().catch(unreachable);
 
 export const pathOf = (file) => file.droppedAt ?? (file.webkitRelativePath || file.name);
 const fileRoute = (rpc, file, parameters) =>
@@ -84,7 +87,7 @@ export async function* linesWithFile(rpc, file, parameters, signal) {
  */
 export async function sendUpload(upload) {
   const query = new URLSearchParams({ name: pathOf(upload.file), ...upload.options });
-  const { key, sha256, spectra, errors } = await post(`upload?${query}`, upload.file);
+  const { key, sha256, spectra, errors } = await send(`api/upload?${query}`, upload.file);
   Object.assign(upload, { key, sha256 });
   const scan = (about, index) => ({ ...about, upload, toJSON: () => ({ upload: upload.key, index }) });
   return { spectra: spectra.map(scan), errors };
@@ -93,21 +96,7 @@ export async function sendUpload(upload) {
 // A scan is anything whose JSON says where the server finds its spectrum.
 export const referenceScan = (id) => ({ label: `Reference ${id}`, toJSON: () => ({ reference: id }) });
 export const loggedScan = (position) => ({ label: `Logged scan ${position}`, toJSON: () => ({ position }) });
-
-/** Makes a request that refers to these scans, and sends their files again if the server no longer holds them. */
-export async function withUploads(scans, request) {
-  try {
-    return await request();
-  } catch (error) {
-    if (error.kind !== "Forgotten") throw error;
-    for (const upload of new Set(scans.map((scan) => scan.upload))) if (upload) await sendUpload(upload);
-    return request();
-  }
-}
-
-export const regionMessage = (ends) => ends && { low: ends[0], high: ends[1] };
-export const analyse = (rpc, scan, fields) => withUploads([scan], () => call(rpc, { spectrum: scan, ...fields }));
-export const curvesOf = (scan) => withUploads([scan], () => post("curves", scan));
+export const curvesOf = (scan) => post("curves", scan);
 
 // Who is calling, and the database's status, which is polled and announced as a "status" event.
 export const session = Object.assign(new EventTarget(), { caller: null, status: null, fault: null });
@@ -123,12 +112,6 @@ export async function refresh() {
     if (error.kind === "Unauthenticated") session.caller = null;
   }
   session.dispatchEvent(new Event("status"));
-}
-
-export function signIn(token) {
-  sessionStorage.token = token;
-  session.caller = null;
-  return refresh();
 }
 
 export async function poll() {

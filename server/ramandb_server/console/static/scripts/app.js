@@ -1,29 +1,22 @@
 // The frame: which page shows, the bar above it, and the keys that work everywhere.
 
-import { poll, session, signIn } from "./api.js";
-import { button, facts, failure, field, fill, h, muted, prose, tell, text, toast } from "./dom.js";
+import { poll, refresh, session } from "./api.js";
+import { button, facts, failure, field, fill, h, muted, prose, tell, text, toast, toastFailure } from "./dom.js";
 import { droppedFiles } from "./files.js";
-import { identifyPage } from "./identify/page.js";
-import { libraryPage } from "./library/page.js";
-import { livePage } from "./live.js";
-import { mapPage } from "./map/page.js";
-import { qualityPage } from "./quality/page.js";
-import { reviewPage } from "./review.js";
-import { scansPage } from "./scans.js";
-import { count, whole } from "./words.js";
+import { identifyPage as identify } from "./identify/page.js";
+import { libraryPage as library } from "./library/page.js";
+import { livePage as live } from "./live.js";
+import { mapPage as map } from "./map/page.js";
+import { loadPlotly } from "./plot.js";
+import { qualityPage as quality } from "./quality/page.js";
+import { reviewPage as review } from "./review.js";
+import { scansPage as scans } from "./scans.js";
+import { capitalized, count, whole } from "./words.js";
 
 // Each builds {element, enter(parameters), update(), keys}. A page is built once, so it keeps its place.
-const PAGES = {
-  identify: identifyPage,
-  live: livePage,
-  scans: scansPage,
-  review: reviewPage,
-  library: libraryPage,
-  quality: qualityPage,
-  map: mapPage,
-};
+const PAGES = { identify, live, scans, review, library, quality, map };
 const KEYS = [
-  ["1 to 7", "Identify, Live, Scans, Review, Library, Quality, Map"],
+  ["1 to 7", Object.keys(PAGES).map(capitalized).join(", ")],
   ["↑ ↓", "Move through a list or a table"],
   ["+ − ← → 0", "On a plot: zoom, pan, show all"],
   ["← ↑ → ↓", "On a map: move to the next spectrum"],
@@ -37,17 +30,18 @@ const KEYS = [
 const showKeys = () => tell("Keys", facts(KEYS));
 const main = document.querySelector("main");
 const part = (id) => document.getElementById(id);
+const waiting = h("span.pill", { hidden: true });
+const links = Object.keys(PAGES).map((to) => h("a", { href: `#${to}` }, capitalized(to), to === "review" && waiting));
 let built = {};
 let page = null;
 
 function route() {
   const [wanted, query] = location.hash.slice(1).split("?");
   const name = Object.hasOwn(PAGES, wanted) ? wanted : "identify";
-  for (const link of document.querySelectorAll("nav a")) {
-    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
-    if (link.ariaCurrent) document.title = `${link.firstChild.textContent} · ramandb`;
-  }
+  for (const link of links) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  document.title = `${capitalized(name)} · ramandb`;
   if (!session.caller || !session.status) return;
+  loadPlotly().catch(() => {}); // the plot that needs it reports the failure
   const next = (built[name] ??= PAGES[name]());
   if (next !== page) {
     page = next;
@@ -59,17 +53,15 @@ function route() {
 
 function askForToken(fault) {
   const input = h("input", { type: "password", required: true, autocomplete: "off" });
-  const signInForm = h(
-    "form.card.sign-in",
-    { onsubmit: () => signIn(input.value.trim()) },
-    h("h1", "Sign in"),
-    h("p", prose("This server asks for a token. Whoever runs it makes one with `ramandb token create`.")),
-    field("Token", input),
-    sessionStorage.token ? failure(fault) : null,
-    h("button.primary", { type: "submit" }, "Sign in"),
-  );
+  const onsubmit = () => {
+    sessionStorage.token = input.value.trim();
+    refresh();
+  };
+  const about = h("p", prose("This server asks for a token. Whoever runs it makes one with `ramandb token create`."));
+  const entry = [field("Token", input), sessionStorage.token ? failure(fault) : null];
+  const submit = h("button.primary", { type: "submit" }, "Sign in");
   [page, built] = [null, {}];
-  fill(main, signInForm);
+  fill(main, h("form.card.sign-in", { onsubmit }, h("h1", "Sign in"), about, entry, submit));
   input.focus();
 }
 
@@ -84,12 +76,12 @@ function onStatus() {
   part("connection").hidden = !fault || locked;
   if (locked) {
     for (const id of ["library-size", "caller"]) fill(part(id));
-    part("waiting").hidden = true;
+    waiting.hidden = true;
     return askForToken(fault);
   }
   if (fault) return fill(part("connection"), h("b", "error: "), prose(fault.message), ". Trying again…");
   part("library-size").textContent = `${count(status.substances, "substance")} · ${count(status.references, "reference")}`;
-  Object.assign(part("waiting"), { hidden: !status.provisional, textContent: whole(status.provisional) });
+  Object.assign(waiting, { hidden: !status.provisional, textContent: whole(status.provisional) });
   if (page) return page.update?.();
   const signedIn = [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")];
   fill(part("caller"), caller.named_by_token && signedIn);
@@ -132,8 +124,9 @@ addEventListener("drop", async (event) => {
     history.pushState(null, "", "#identify");
     route();
   }
-  const files = await droppedFiles(event.dataTransfer).catch((error) => void toast(failure(error)));
+  const files = await droppedFiles(event.dataTransfer).catch(toastFailure);
   if (files) files.length ? page.drop(files) : toast("The folder is empty");
 });
+fill(document.querySelector("nav"), links);
 part("help").onclick = showKeys;
 poll();

@@ -8,13 +8,11 @@ export function h(selector, ...children) {
   const element = document.createElement(tag || "div");
   element.classList.add(...classes);
   if (tag === "button") element.type = "button";
-  if (children[0]?.constructor === Object) {
-    for (const [name, value] of Object.entries(children.shift())) {
-      if (name.startsWith("on")) element[name] = value;
-      else if (name === "style") Object.assign(element.style, value);
-      else if (name.startsWith("aria-")) element.setAttribute(name, value);
-      else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
-    }
+  for (const [name, value] of Object.entries(children[0]?.constructor === Object ? children.shift() : {})) {
+    if (name.startsWith("on")) element[name] = value;
+    else if (name === "style") Object.assign(element.style, value);
+    else if (name.startsWith("aria-")) element.setAttribute(name, value);
+    else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
   }
   return fill(element, children);
 }
@@ -37,6 +35,7 @@ export const button = (label, onclick, kind = "", attributes = {}) =>
   h(kind ? `button.${kind}` : "button", { onclick, ...attributes }, label);
 export const field = (label, control) => h("label.field", h("span", label), control);
 export const fields = (controls) => h(".fields", Object.entries(controls).map((labelled) => field(...labelled)));
+export const tickBox = (label, name) => h("label.check", h("input", { type: "checkbox", name }), label);
 export const muted = (...children) => h("span.muted", children);
 export const swatch = (colour, shape = "line") => h(`span.swatch.${shape}`, { style: { color: colour } });
 export const card = (title, tools, ...body) => h("section.card", h("header", h("h2", title), tools), body);
@@ -44,9 +43,10 @@ export const card = (title, tools, ...body) => h("section.card", h("header", h("
 export const emptyState = (title, ...content) => h("section.card.empty", h("h2", title), content);
 export const step = (words, command) => [h("p", words), h("pre", command)];
 
-export function select(choices, onchange, label) {
-  const options = Object.entries(choices).map(([value, label]) => h("option", { value }, label));
-  return h("select", { onchange, title: label }, options);
+/** A menu. `named` has labels by their values, and each of `plain` is its own label. */
+export function select(named, plain = [], attributes = {}) {
+  const options = Object.entries(named).map(([value, label]) => new Option(label, value));
+  return h("select", attributes, options, plain.map((value) => new Option(value, value)));
 }
 
 /** A group of buttons, of which one is pressed at a time. */
@@ -104,6 +104,7 @@ export const prose = (message, option) =>
 export const failure = ({ message, option }) =>
   h(".notice.error", { role: "alert" }, h("b", "error: "), prose(message, option));
 export const warning = (message) => h(".notice.warning", h("b", "warning: "), prose(message));
+export const toastFailure = (error) => toast(failure(error));
 export const working = (doing) => h("p.working", { role: "status" }, doing);
 
 /** Fill an element with the result of `build`, or with its error. Only the latest call for an element counts. */
@@ -136,29 +137,27 @@ const closeButton = (label) => button(label, ({ target }) => target.closest("dia
 export const tell = (title, ...content) => openDialog(title, content, h("footer", closeButton("Close")));
 
 /**
- * A form that stays open, with the error, until `submit(signal)` succeeds. Gives its result, or undefined if cancelled.
- * Closing it during `submit` aborts the signal, and still gives the result, so that the page shows what was done.
+ * A form that stays open, with the error, until `submit(typed, signal)` succeeds. `typed` has the values of the named
+ * controls. Gives the result, or undefined if cancelled. Closing it during `submit` aborts the signal, and still gives
+ * the result, so that the page shows what was done.
  */
-export function ask(title, verb, content, submit) {
+export async function ask(title, verb, content, submit) {
   const [problem, confirm] = [h("div"), h("button.primary", { type: "submit" }, verb)];
   const closing = new AbortController();
   let running;
-  const onsubmit = async () => {
+  const onsubmit = async ({ target }) => {
     confirm.disabled = true;
     try {
-      await (running = submit(closing.signal));
+      await (running = submit(Object.fromEntries(new FormData(target)), closing.signal));
       dialog.close();
     } catch (error) {
-      dialog.open ? fill(problem, failure(error)) : toast(failure(error));
+      dialog.open ? fill(problem, failure(error)) : toastFailure(error);
       confirm.disabled = false;
     }
   };
   const buttons = h("footer", closeButton("Cancel"), confirm);
-  const dialog = openDialog(title, h("form.stack", { onsubmit }, content, problem, buttons));
-  return new Promise((resolve) =>
-    dialog.addEventListener("close", () => {
-      closing.abort();
-      resolve(Promise.resolve(running).catch(() => undefined));
-    }),
-  );
+  const dialog = openDialog(title, h("form.stack", { onsubmit, autocomplete: "off" }, content, problem, buttons));
+  await new Promise((resolve) => dialog.addEventListener("close", resolve));
+  closing.abort();
+  return running?.catch(() => undefined);
 }

@@ -1,7 +1,7 @@
 // Save what a page shows: a table as CSV, a plot as a picture.
 
 import { fetchCsv } from "./api.js";
-import { button, failure, h, toast } from "./dom.js";
+import { button, h, toastFailure } from "./dom.js";
 
 export const PICTURE_SCALE = 2; // picture pixels to a pixel of the page, which is sharp on a slide
 const [MARGIN, LINE, KEY, KEY_GAP] = [12, 20, 24, 20]; // page pixels, of a picture's legend
@@ -9,23 +9,24 @@ const NARROWEST = 360; // page pixels; a thin map still has room for its legend
 
 /** A button that saves the blob that `make` gives. `name` is ours, never a user's text. */
 export function downloadButton(label, name, make) {
+  const save = async () => {
+    const href = URL.createObjectURL(await make());
+    h("a", { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
   const onclick = async ({ currentTarget }) => {
     currentTarget.disabled = true;
-    try {
-      const href = URL.createObjectURL(await make());
-      h("a", { href, download: name }).click();
-      setTimeout(() => URL.revokeObjectURL(href), 60_000);
-    } catch (error) {
-      toast(failure(error));
-    }
+    await save().catch(toastFailure);
     currentTarget.disabled = false;
   };
   return button(label, onclick, "quiet.download");
 }
 
+// Spectra and amounts are in none of the server's tables.
+const tabulated = (key, value) => (key === "spectrum" || key === "amounts" ? undefined : value);
 /** The server writes the file, so that it has the command line's columns and no text in it is taken for a formula. */
 export const csvButton = (name, request, label = "Download CSV") =>
-  downloadButton(label, `${name}.csv`, async () => fetchCsv(await request()));
+  downloadButton(label, `${name}.csv`, async () => fetchCsv("csv", JSON.stringify(await request(), tabulated)));
 
 /**
  * `draw` gives a canvas or an image at PICTURE_SCALE. Each of `captions` is an element whose children are written

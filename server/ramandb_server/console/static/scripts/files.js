@@ -1,7 +1,7 @@
 // Choosing files, setting the options to read them with, and sending them.
 
 import { concerns, READING_LABELS } from "./advice.js";
-import { pathOf, sendUpload, session, withUploads } from "./api.js";
+import { pathOf, sendUpload, session } from "./api.js";
 import { button, field, fill, h, muted, select, text } from "./dom.js";
 
 const inOrder = (files) => files.sort((a, b) => pathOf(a).localeCompare(pathOf(b), undefined, { numeric: true }));
@@ -10,10 +10,10 @@ const inOrder = (files) => files.sort((a, b) => pathOf(a).localeCompare(pathOf(b
 export async function droppedFiles({ items, files }) {
   const entries = [...items].map((item) => item.webkitGetAsEntry());
   const within = async (entry) => {
-    const answer = (ask) => new Promise(ask);
-    if (entry.isFile) return Object.assign(await answer(entry.file.bind(entry)), { droppedAt: entry.fullPath.slice(1) });
+    const droppedAt = entry.fullPath.slice(1);
+    if (entry.isFile) return Object.assign(await new Promise(entry.file.bind(entry)), { droppedAt });
     const [reader, found] = [entry.createReader(), []];
-    for (let part; (part = await answer(reader.readEntries.bind(reader))).length; ) found.push(...part);
+    for (let part; (part = await new Promise(reader.readEntries.bind(reader))).length; ) found.push(...part);
     return (await Promise.all(found.map(within))).flat();
   };
   if (!entries.some((entry) => entry?.isDirectory)) return [...files];
@@ -49,9 +49,9 @@ export function filePicker(onfiles, { folder = false } = {}) {
   return input;
 }
 
-/** The box that invites a drop. `setTitle` shrinks it to a line that names what was dropped. */
-export function dropZone(heading, about, verb, picker, options) {
-  const chosen = h("span.chosen");
+/** The box that invites a drop, with its key. `setTitle` shrinks it to a line that names what was dropped. */
+export function dropZone(heading, about, verb, onfiles, options) {
+  const [chosen, picker] = [h("span.chosen"), filePicker(onfiles)];
   const open = button(verb, () => picker.click(), "primary");
   const invitation = h(".invitation", heading, h("p", muted(about)));
   const element = h("section.card.dropzone", invitation, chosen, open, picker, options.element);
@@ -59,7 +59,7 @@ export function dropZone(heading, about, verb, picker, options) {
     element.classList.add("compact");
     fill(chosen, h("h1", text(title)), muted(hint));
   };
-  return { element, setTitle };
+  return { element, setTitle, keys: { o: open.onclick } };
 }
 
 /**
@@ -69,22 +69,21 @@ export function dropZone(heading, about, verb, picker, options) {
  */
 export function readingOptions(onchange, keywords = [], title = "Reading options", more = null) {
   const controls = {
-    laser_nm: h("input", { type: "number", step: "any", placeholder: "from the file", onchange }),
-    unit: select({ "": "from the file", "cm-1": "cm⁻¹", nm: "nm", pixel: "pixel" }, onchange),
-    x_column: h("input", { placeholder: "heading or number", onchange }),
-    y_column: h("input", { placeholder: "heading or number", onchange }),
-    technique: select({ "": "from the file", raman: "Raman", infrared: "infrared" }, onchange),
-    encoding: h("input", { placeholder: "detected", onchange }),
-    instrument: h("input", { placeholder: "from the file", onchange }),
+    laser_nm: h("input", { type: "number", step: "any", placeholder: "from the file" }),
+    unit: select({ "": "from the file", "cm-1": "cm⁻¹" }, ["nm", "pixel"]),
+    x_column: h("input", { placeholder: "heading or number" }),
+    y_column: h("input", { placeholder: "heading or number" }),
+    technique: select({ "": "from the file", raman: "Raman" }, ["infrared"]),
+    encoding: h("input", { placeholder: "detected" }),
+    instrument: h("input", { placeholder: "from the file" }),
   };
-  const named = Object.entries(controls);
-  const [summary, set] = [h("summary", title), h("b")];
+  const [named, set] = [Object.entries(controls), h("b")];
   const own = h(".fields", named.map(([name, input]) => field(READING_LABELS[name], input)));
-  const element = h("details", { onchange: () => showSet() }, summary, more, own);
+  const element = h("details", { onchange }, h("summary", title, set), more, own);
   const inputs = [...element.querySelectorAll("input, select")];
   const words = (input) => `${input.closest("label").firstChild.textContent} ${input.value}`;
   const showSet = () => fill(set, inputs.filter(({ value }) => value).map((input) => ` · ${words(input)}`));
-  summary.append(set);
+  element.addEventListener("change", showSet);
   let used = false;
   const nextFile = (given = {}) => {
     for (const input of inputs) if (used && !("kept" in input.dataset)) input.value = "";
@@ -93,10 +92,8 @@ export function readingOptions(onchange, keywords = [], title = "Reading options
     showSet();
   };
   const openFor = (error) => (element.open ||= concerns(error, [...Object.keys(controls), ...keywords]));
-  const values = () => {
-    const typed = named.map(([name, { value }]) => [name, value.trim()]);
-    return Object.fromEntries(typed.filter(([, value]) => value));
-  };
+  const typed = () => named.map(([name, { value }]) => [name, value.trim()]);
+  const values = () => Object.fromEntries(typed().filter(([, value]) => value));
   return { element, values, openFor, nextFile };
 }
 
@@ -107,11 +104,9 @@ export async function checkFile(file) {
     const remedy = "use the `ramandb` command line for it";
     throw new Error(`${file.name}: the file is past the web port's limit of ${limit >> 20} MiB; ${remedy}`);
   }
-  try {
-    await file.slice(0, 1).arrayBuffer();
-  } catch {
+  await file.slice(0, 1).arrayBuffer().catch(() => {
     throw new Error(`${file.name}: it has changed since it was chosen; open it again`);
-  }
+  });
 }
 
 /** The scans in the files, and an error for each file that cannot be read. The others go on. */
@@ -130,12 +125,4 @@ export async function readFiles(files, options, wanted) {
     }
   }
   return { scans, errors };
-}
-
-/** For each `size` scans in turn, the reply of `send(scans)`, for as long as they are `wanted`. */
-export async function* inBatches(scans, size, send, wanted = () => true) {
-  for (let start = 0; start < scans.length && wanted(); start += size) {
-    const batch = scans.slice(start, start + size);
-    yield await withUploads(batch, () => send(batch));
-  }
 }

@@ -7,8 +7,8 @@ import { Overlay } from "./overlay.js";
 import { BLUE, Plot } from "./plot.js";
 import { amountText, outsideBadge } from "./quality/amounts.js";
 import { outcomeBadge } from "./quality/check.js";
-import { column, headlineText, labelled, Table, VERDICT } from "./table.js";
-import { badge, command, count, headline, libraryLink, moment, sentence, SHIFT, signed, VERDICTS } from "./words.js";
+import { ANSWER, column, labelled, Table, VERDICT } from "./table.js";
+import { badge, command, count, libraryLink, moment, sentence, SHIFT, signed, VERDICTS } from "./words.js";
 
 const ROWS = 100;
 const PAGE = 200; // events; the most that one request gives
@@ -24,8 +24,8 @@ const COLUMNS = [
   VERDICT,
   {
     heading: "Answer",
-    value: (seen) => (seen.enrolled ? `enrolled as ${seen.name}` : headlineText(seen.identification)),
-    show: (seen) => [seen.enrolled ? enrolment(seen) : headline(seen.identification), assayLine(seen)],
+    value: (seen) => (seen.enrolled ? `enrolled as ${seen.name}` : ANSWER.value(seen)),
+    show: (seen) => [seen.enrolled ? enrolment(seen) : ANSWER.show(seen), assayLine(seen)],
   },
   column("#Shift", "shift", signed),
 ];
@@ -38,26 +38,24 @@ export function livePage() {
   let only = null; // the name of the one instrument to show
   let held = null; // the scans as they were when the list was paused
   let shown = null;
-  let reading = false;
   let drawnAt = null; // a log position
 
   const problem = h("div");
-  const tiles = h(".tiles");
+  const tiles = h(".tiles.optional");
   const none = h("p.padded.muted", "None among the latest events; the Scans page goes further back.");
   const title = h("span");
   const notes = h("div");
   const actions = h("footer.tools");
   const total = muted();
-  const alerts = h(".stack");
+  const alerts = h(".stack.optional");
   const pause = button("Pause", () => hold(!held));
   const onchoose = (seen) => {
     hold(true, false);
     showScan(seen);
   };
-  const onnone = (none) => (detail.hidden = none);
-  const table = new Table("scans", COLUMNS, { onchoose, onnone, results: labelled, page: ROWS });
-  const list = card("Scans", [total, pause], table.element, none);
   const detail = card(title, overlay.tools, notes, overlay.element, actions);
+  const table = new Table("scans", COLUMNS, { onchoose, detail, results: labelled, page: ROWS });
+  const list = card("Scans", [total, pause], table.element, none);
   const panes = h(".columns.live", list, h(".stack", detail, drift.element));
   const full = h(".stack", { hidden: true }, tiles, alerts, panes);
   const watch = command("stream scans/ --watch --instrument probe-1");
@@ -86,8 +84,7 @@ export function livePage() {
     fill(notes, h("p.padded", sentence(found.reason)), assayNotes(seen), held && seen.warnings.map(warning));
     const suggested = found.verdict === "matched" && !found.hits[0].provisional ? found.hits[0].name : "";
     const confirm = curateButton("Confirm or correct…", () => labelScans([position], suggested));
-    const open = h("a.button", { href: `#identify?position=${position}` }, "Open in Identify");
-    fill(actions, open, confirm);
+    fill(actions, h("a.button", { href: `#identify?position=${position}` }, "Open in Identify"), confirm);
     overlay.show({ scan: loggedScan(position), name: `scan ${position}`, hit: found.hits[0], found });
     drift.show(instruments.find(({ name }) => sameName(name, only ?? seen.instrument)));
   }
@@ -96,8 +93,7 @@ export function livePage() {
     empty.hidden = feed.scans.length > 0 || instruments.length > 0 || session.status.observations > 0;
     full.hidden = !empty.hidden;
     refill(tiles, instruments.map((each) => tile(each, feed.scans, each.name === only, () => toggle(each.name))));
-    tiles.hidden = !instruments.length;
-    alerts.hidden = !fill(alerts, instruments.flatMap(({ warnings }) => warnings).map(warning)).hasChildNodes();
+    fill(alerts, instruments.flatMap(({ warnings }) => warnings).map(warning));
     total.textContent = `${count(session.status.observations, "scan")} in the log`;
     if (!held || asked) {
       const scans = (held ?? feed.scans).filter((seen) => only === null || sameName(seen.instrument, only));
@@ -111,17 +107,15 @@ export function livePage() {
     drift.show(instruments.find(({ name }) => sameName(name, only ?? shown?.instrument)));
   }
 
-  async function update() {
-    if (reading || drawnAt === session.status.position) return;
-    reading = true;
-    await load(problem, async () => {
+  function update() {
+    if (problem.ariaBusy === "true" || drawnAt === session.status.position) return;
+    load(problem, async () => {
       const { position } = session.status;
       await feed.readTo(position);
       instruments = await call("ListInstruments");
       draw();
       drawnAt = position;
     });
-    reading = false;
   }
 
   return { element: h("div", h("h1.unseen", "Live"), problem, empty, full), enter: update, update };
@@ -173,7 +167,7 @@ const nameKey = (name) => (name ?? "").normalize("NFKC").toLowerCase().replace(/
 function tile(instrument, scans, chosen, onclick) {
   const { name, drift, drifted, calibrations, last_seen } = instrument;
   const latest = scans.filter((seen) => sameName(seen.instrument, name)).slice(0, STRIP);
-  const strip = latest.reverse().map(({ identification: { verdict } }) => h(`span.${verdict}`, VERDICTS[verdict].sign));
+  const strip = latest.reverse().map(({ identification: { verdict } }) => h(`span.${verdict}`, VERDICTS[verdict]));
   const reading = drift === null ? muted("no drift reading yet") : `drift ${signed(drift)} ${SHIFT}`;
   return h(
     "button.card.tile",
@@ -197,7 +191,7 @@ class Drift {
     this.element.hidden = !instrument?.history.length;
     if (this.element.hidden) return;
     const { name, history, tolerance } = instrument;
-    this.#title.replaceChildren("Drift of ", text(name));
+    fill(this.#title, "Drift of ", text(name));
     const [x, y] = [history.map(({ position }) => position), history.map(({ shift }) => shift)];
     const margin = Math.max((x.at(-1) - x[0]) / 40, 3);
     const limit = `${tolerance} ${SHIFT}`;

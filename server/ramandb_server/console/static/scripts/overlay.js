@@ -16,20 +16,10 @@ export class Overlay {
   #turn = 0;
 
   constructor(size, form = "processed") {
-    this.form = form;
-    this.plot = new Plot(SPECTRUM_HELP, size);
-    this.problem = h("div");
+    Object.assign(this, { form, plot: new Plot(SPECTRUM_HELP, size), problem: h("div") });
     this.element = h("div", this.problem, this.plot.element);
-    const choose = (chosen) => {
-      this.form = chosen;
-      this.#draw(true);
-    };
-    this.forms = switcher("Form", { processed: "Processed", raw: "Raw" }, form, choose);
-    const separate = () => {
-      this.apart = !this.apart;
-      this.offset.ariaPressed = this.apart;
-      this.#draw(true);
-    };
+    this.forms = switcher("Form", { processed: "Processed", raw: "Raw" }, form, (form) => this.#restyle({ form }));
+    const separate = () => this.#restyle({ apart: !this.apart });
     this.offset = button("Offset", separate, "", { "aria-pressed": false, title: "Draw the reference below the scan" });
     this.tools = [this.forms, this.offset, button("Show all", () => this.plot.zoom(null))];
   }
@@ -59,7 +49,7 @@ export class Overlay {
       fill(this.problem, unkept ? h("p.padded.muted", "The log did not keep this scan's spectrum.") : failure(error));
     }
     this.plot.element.hidden = !this.shown;
-    this.#draw(same);
+    if (this.shown) this.plot.show(this.figure(), same);
   }
 
   /** What is shown, as a figure for `Plot`. */
@@ -88,7 +78,9 @@ export class Overlay {
     return { lines, marks, shaded: region, xTitle: axisTitle(curves.unit), yTitle };
   }
 
-  #draw(keepView) {
-    if (this.shown) this.plot.show(this.figure(), keepView);
+  #restyle(change) {
+    Object.assign(this, change);
+    this.offset.ariaPressed = this.apart;
+    if (this.shown) this.plot.show(this.figure(), true);
   }
 }

@@ -7,6 +7,7 @@ import { SHIFT } from "./words.js";
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 export const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"];
 export const [BLUE, ORANGE, , , SKY, VERMILION] = COLOURS;
+export const colourAt = (at) => COLOURS[at % COLOURS.length];
 export const INK = "#1b2430";
 export const GREY = "#8792a2";
 const GAP_STEPS = 8; // a step of the axis this many times the usual one is a gap that was not measured
@@ -14,14 +15,8 @@ const NEARBY_STEPS = 16; // the steps on each side from which the usual step is 
 const LABEL_GAP = 13; // pixels between the labels of two marks; a weaker one that is closer shows on zooming in
 const PICTURE = [900, 480]; // width and height of a download, in pixels of the page
 const FONT = { family: getComputedStyle(document.documentElement).fontFamily, size: 12, color: "#566173" };
-const AXIS = {
-  zeroline: false,
-  showline: true,
-  linecolor: "#c5ccd6",
-  ticks: "outside",
-  tickcolor: "#c5ccd6",
-  gridcolor: "#eef1f5",
-};
+const EDGE = "#c5ccd6";
+const AXIS = { zeroline: false, linecolor: EDGE, ticks: "outside", tickcolor: EDGE, gridcolor: "#eef1f5" };
 const MARK_LABEL = { textangle: -90, yanchor: "bottom", yshift: 5, showarrow: false };
 const LEVEL = { type: "line", xref: "paper", x0: 0, x1: 1 };
 const SHADE = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: "#f0e44238", line: { width: 0 }, layer: "below" };
@@ -68,9 +63,6 @@ export function normalized(curve, between) {
   return mapped(curve, (y) => y / (top > 0 ? top : 1));
 }
 
-// A plot is drawn when it has a size. One that leaves the page has none, and frees its plotly.js memory.
-const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => target.plot.resized()));
-
 /**
  * A figure is {lines, marks, shaded, levels, xTitle, yTitle, span}. A line is {x, y, colour, label, width, area,
  * dots}; a set of marks is {at, colour, symbol, label}, and stands over the first line; `shaded` is a range of x;
@@ -85,11 +77,12 @@ export class Plot {
 
   constructor(description, size = "tall") {
     const keys = { tabindex: 0, role: "img", "aria-label": description, onkeydown: (event) => this.#onKey(event) };
-    this.canvas = Object.assign(h(`.plot.${size}`, keys), { plot: this });
+    this.canvas = h(`.plot.${size}`, keys);
     this.legend = h(".legend");
     const download = pictureButton("plot", () => this.#picture(), this.legend);
     this.element = h("figure", this.canvas, h(".caption", this.legend, download));
-    sizes.observe(this.canvas);
+    // A plot is drawn when it has a size. One that leaves the page has none, and frees its plotly.js memory.
+    new ResizeObserver(() => this.canvas.clientWidth !== this.#width && this.#draw()).observe(this.canvas);
   }
 
   show(figure, keepView = false) {
@@ -105,10 +98,6 @@ export class Plot {
   zoom(view) {
     this.#view = view;
     this.#draw();
-  }
-
-  resized() {
-    if (this.canvas.clientWidth !== this.#width) this.#draw();
   }
 
   /** The range of x that is in view. */
@@ -164,17 +153,12 @@ function brokenAtGaps(x, y) {
     const steps = Array.from({ length: NEARBY_STEPS }, (_, k) => step(from + k)).filter(Number.isFinite);
     return steps.sort((a, b) => a - b)[Math.floor(0.75 * (steps.length - 1))] ?? 0;
   };
-  const broken = { x: [], y: [] };
-  for (let at = 0; at < x.length; at++) {
+  const afterGap = x.map((_, at) => {
     const long = step(at) > GAP_STEPS * Math.min(step(at - 1) || Infinity, step(at + 1) || Infinity);
-    if (long && step(at) > GAP_STEPS * Math.max(usual(at - NEARBY_STEPS), usual(at + 1))) {
-      broken.x.push((x[at - 1] + x[at]) / 2);
-      broken.y.push(null);
-    }
-    broken.x.push(x[at]);
-    broken.y.push(y[at]);
-  }
-  return broken;
+    return long && step(at) > GAP_STEPS * Math.max(usual(at - NEARBY_STEPS), usual(at + 1));
+  });
+  const broken = (values) => values.flatMap((value, at) => (afterGap[at] ? [null, value] : value));
+  return { x: broken(x), y: broken(y) };
 }
 
 /** A figure as plotly.js takes it. */
@@ -204,12 +188,8 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
     if (annotations.some((other) => Math.abs(other.x - x) < LABEL_GAP * pixel)) continue;
     annotations.push({ ...MARK_LABEL, x, y, text: x.toFixed(0), font: { size: 11, color: colour } });
   }
-  const shapes = levels.map((y) => ({
-    ...LEVEL,
-    y0: y,
-    y1: y,
-    line: { color: y ? VERMILION : GREY, width: 1, dash: y ? "dot" : "solid" },
-  }));
+  const levelLine = (y) => ({ color: y ? VERMILION : GREY, width: 1, dash: y ? "dot" : "solid" });
+  const shapes = levels.map((y) => ({ ...LEVEL, y0: y, y1: y, line: levelLine(y) }));
   if (shaded) shapes.push({ ...SHADE, x0: shaded[0], x1: shaded[1] });
   const headroom = spots.length ? 56 / (height - 110) : 0.06;
   const layout = {
@@ -222,7 +202,7 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
     hovermode: "x",
     margin: { l: 62, r: 14, t: 6, b: 44 },
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#c5ccd6", font: FONT },
+    hoverlabel: { bgcolor: "#fff", bordercolor: EDGE, font: FONT },
     xaxis: { ...AXIS, range: [...view], title: { text: xTitle, standoff: 8 }, showgrid: false, exponentformat: "none" },
     yaxis: { ...AXIS, range: [least - 0.04 * tall, most + headroom * tall], title: { text: yTitle }, fixedrange: true },
   };

@@ -2,7 +2,7 @@
 
 import { call, hasRole, loggedScan, referenceScan, session } from "./api.js";
 import { answerWith, curateButton, labelScans, merge, rename, retire, undo } from "./curation.js";
-import { button, card, choosable, emptyState, facts, fill, h, load, muted, text } from "./dom.js";
+import { button, card, choosable, emptyState, facts, fill, h, load, muted, text, toastFailure } from "./dom.js";
 import { Overlay } from "./overlay.js";
 import { chance, count, moment, percent } from "./words.js";
 
@@ -28,14 +28,12 @@ export function reviewPage() {
     await list();
     queue.children[chosen]?.focus();
   };
-  const answers = ANSWER_KEYS.map((key, at) => [
-    key,
-    acting(({ position, candidates }) => position && candidates[at] && answerWith(position, candidates[at].name)),
-  ]);
+  const answerAt = (at) => ({ position, candidates }) =>
+    position && candidates[at] && answerWith(position, candidates[at].name).catch(toastFailure);
   const keys = {
-    ...Object.fromEntries(answers),
-    n: acting(({ position, provisional }) => (position ? labelScans([position], "") : rename(provisional, true))),
-    m: acting(({ provisional }) => provisional && merge(provisional, "")),
+    ...Object.fromEntries(ANSWER_KEYS.map((key, at) => [key, acting(answerAt(at))])),
+    n: acting(({ position, provisional }) => (position ? labelScans([position]) : rename(provisional, true))),
+    m: acting(({ provisional }) => provisional && merge(provisional)),
     r: acting(({ waiting }) => waiting && retire(waiting.name, waiting.reference_ids)),
     s: () => items[chosen] && skipped.add(idOf(items[chosen])) && list(),
     z: async () => hasRole("curator") && (await undo()) && list(),
@@ -53,9 +51,8 @@ export function reviewPage() {
     const lay = (hit) => overlay.show({ scan, name: titleOf(items[at]), hit });
     const keyed = (key, label, kind) => curateButton([label, keyCap(key)], keys[key], kind);
     const offered = candidates.slice(0, position ? ANSWER_KEYS.length : 0).map((hit, place) => {
-      const onmouseenter = () => lay(hit);
       const answer = keyed(ANSWER_KEYS[place], ["It is ", text(hit.name), ` (${chance(hit)})`], place ? "" : "primary");
-      return Object.assign(answer, { onmouseenter, onfocus: onmouseenter });
+      return Object.assign(answer, { onmouseenter: () => lay(hit), onfocus: () => lay(hit) });
     });
     const others = [keyed("n", "Name…"), provisional && keyed("m", "Merge…"), waiting && keyed("r", "Retire…")];
     const title = h("h2", text(titleOf(items[at])), h("span.tag", kind));
@@ -81,7 +78,7 @@ export function reviewPage() {
       return h("p", "It may be ", text(hit.name), ` again (${chance(hit)}). `, join);
     });
     const scans = split_off.map((at, place) => [place > 0 && ", ", h("a", { href: `#identify?position=${at}` }, at)]);
-    const split = curateButton("Name those…", acting(() => labelScans(split_off, "")));
+    const split = curateButton("Name those…", acting(() => labelScans(split_off)));
     return [twins, scans.length > 0 && h("p", "It may be two substances, since scans ", scans, " differ. ", split)];
   }
 

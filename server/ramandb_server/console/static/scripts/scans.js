@@ -1,18 +1,17 @@
 // Scans: find logged scans by a filter or by likeness, overlay them, follow a trend, and note or label them.
 
-import { call, curvesOf, fetchScans, loggedScan, refresh, session, withUploads } from "./api.js";
+import { call, curvesOf, fetchCsv, loggedScan, refresh, session } from "./api.js";
 import { curateButton, labelScans, noteScans } from "./curation.js";
 import { button, card, facts, field, fill, h, load, muted, select, text, toast, warning } from "./dom.js";
 import { downloadButton } from "./download.js";
 import { filePicker, readFiles } from "./files.js";
-import { COLOURS, normalized, Plot, SPECTRUM_HELP } from "./plot.js";
+import { colourAt, COLOURS, normalized, Plot, SPECTRUM_HELP } from "./plot.js";
 import { openLoggedSheet, outcomeBadge, OUTCOMES } from "./quality/check.js";
 import { column, Table } from "./table.js";
 import { badge, conditions, count, headline, moment, VERDICTS, whole } from "./words.js";
 
 const PAGE = 50; // scans
 const HOUR_MS = 3.6e6;
-const anyOf = (choices) => ({ "": "any", ...Object.fromEntries(Object.keys(choices).map((key) => [key, key])) });
 
 /** A day's first or last moment, with this computer's offset from UTC. */
 function localBound(day, clock) {
@@ -28,15 +27,14 @@ export function scansPage() {
     shown = null;
     list(0);
   };
-  const input = (attributes) => h("input", { onchange: find, ...attributes });
   const controls = {
-    Metadata: input({ type: "search", placeholder: "lot=L2; key=value" }),
-    Instrument: input({ type: "search" }),
-    "Substance or group": input({ type: "search" }),
-    Verdict: select(anyOf(VERDICTS), find),
-    Check: select(anyOf(OUTCOMES), find),
-    From: input({ type: "date" }),
-    To: input({ type: "date" }),
+    Metadata: h("input", { type: "search", placeholder: "lot=L2; key=value" }),
+    Instrument: h("input", { type: "search" }),
+    "Substance or group": h("input", { type: "search" }),
+    Verdict: select({ "": "any" }, Object.keys(VERDICTS)),
+    Check: select({ "": "any" }, Object.keys(OUTCOMES)),
+    From: h("input", { type: "date" }),
+    To: h("input", { type: "date" }),
   };
   const filter = () => {
     const [where, instrument, substance, verdict, check, since, until] = Object.values(controls).map((at) => at.value);
@@ -63,9 +61,10 @@ export function scansPage() {
   const [rows, about, spectra, trend] = [h("div"), h("div"), h("div"), h("div")];
   const [extent, likeness] = [muted(), h(".tools")];
   const turners = [button("Previous", () => list(offset - PAGE)), button("Next", () => list(offset + PAGE))];
+  const csv = (spectra) => () => fetchCsv("scans", JSON.stringify({ filter: found(), spectra }));
   const downloads = [
-    downloadButton("Download CSV", "scans.csv", () => fetchScans(found(), false)),
-    downloadButton("Download spectra", "spectra.csv", () => fetchScans(found(), true)),
+    downloadButton("Download CSV", "scans.csv", csv(false)),
+    downloadButton("Download spectra", "spectra.csv", csv(true)),
   ];
   const table = new Table(null, columns, { onchoose: show, all: true, tools: [extent, turners, downloads] });
   const picker = filePicker(drop);
@@ -82,9 +81,8 @@ export function scansPage() {
   function list(start = offset) {
     [offset, drawnAt] = [start, session.status.position];
     return load(rows, async (current) => {
-      const request = { filter: filter(), offset, limit: PAGE, newest_first: true, ...like?.fields };
-      const scans = [like?.fields.like].filter(Boolean);
-      const page = (await withUploads(scans, () => call("FindScans", request))).at(-1);
+      const request = { filter: filter(), offset, limit: PAGE, newest_first: true, ...like };
+      const page = (await call("FindScans", request)).at(-1);
       if (!current()) return;
       listed = page.scans;
       const range = listed.length < page.total ? `${whole(offset + 1)} to ${whole(offset + listed.length)} of ` : "";
@@ -97,7 +95,7 @@ export function scansPage() {
   }
 
   function findLike(label, fields) {
-    like = fields && { fields };
+    like = fields;
     fill(likeness, like && [h("b", "Most similar to ", text(label)), button("Show all", () => findLike())]);
     find();
   }
@@ -157,8 +155,7 @@ export function scansPage() {
       const lines = [...new Set(instruments)].map((name, at) => {
         const own = (items) => items.filter((_, place) => instruments[place] === name);
         const x = own(hours).map((hour) => hour / size);
-        const colour = COLOURS[at % COLOURS.length];
-        return { x, y: own(values), dots: true, colour, label: name && text(name) };
+        return { x, y: own(values), dots: true, colour: colourAt(at), label: name && text(name) };
       });
       const last = hours.at(-1) / size || 1;
       const xTitle = `${unit} since ${moment(times[0]).textContent}`;
@@ -179,7 +176,7 @@ export function scansPage() {
   const element = h(
     ".stack",
     h("h1.unseen", "Scans"),
-    h(".search.narrow", { role: "search" }, Object.entries(controls).map((labelled) => field(...labelled))),
+    h(".search.narrow", { role: "search", onchange: find }, Object.entries(controls).map((each) => field(...each))),
     h(".tools", button("Have we seen this? Open a file…", () => picker.click()), picker, askAgain, likeness),
     h(".columns.live", h("section.card", rows), h(".stack", spectra, about, card("Trend", null, trend, trendForm))),
   );

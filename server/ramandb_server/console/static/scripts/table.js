@@ -11,10 +11,11 @@ const collator = new Intl.Collator(undefined, { numeric: true, sensitivity: "bas
 const isNumbers = ({ heading }) => heading.startsWith("#");
 const titleOf = ({ heading }) => heading.replace(/^#/, "");
 const isBlank = (value) => value == null || value === "";
+const spelt = (value) => (typeof value === "boolean" ? String(value) : value);
 
 /**
  * A column is {heading, value(item, at), show(item, at), choices}. A heading that starts with "#" is of numbers.
- * `value` gives a number, a string or null, which is sorted, filtered and downloaded; a column of buttons has none.
+ * `value` gives a number, text, boolean or null, to sort, filter and download; a column of buttons has none.
  * `show` gives the cell, and else it is the value as text. `choices` are values to filter by, from a menu.
  */
 export class Table {
@@ -28,7 +29,7 @@ export class Table {
   /**
    * `name` is that of the download, if it has one. The options:
    * - `onchoose(item, at)` makes rows choosable;
-   * - `onnone(none)` is told whether the filter leaves no row. If it only hides the chosen one, the first is chosen;
+   * - `detail` is an element to hide while no row passes the filter. If the chosen row fails, the first is chosen;
    * - `page` is the number of rows in view;
    * - `filter` says whether to offer one; else a long table has it;
    * - `results(items)` gives the [label, result] pairs, if the server has a table of this name for the download;
@@ -36,21 +37,19 @@ export class Table {
    * - `all` gives every item for the download, where the server holds more than are shown. Sorting and filtering
    *   are then left to the server, and `tools` stand in the footer.
    */
-  constructor(name, columns, { onchoose, onnone, page = 100, filter, results, saved = columns, all, tools } = {}) {
+  constructor(name, columns, { onchoose, detail, page = 100, filter, results, saved = columns, all, tools } = {}) {
     Object.assign(this, { columns, onchoose, page, filter: all ? false : filter });
     const refilter = () => {
       this.#arrange(0);
-      onnone?.(!this.#order.length);
+      if (detail) detail.hidden = !this.#order.length;
       if (!this.#order.includes(this.#chosen)) this.body.querySelector(".choice")?.click();
     };
-    this.words = h("input", { type: "search", placeholder: "Filter", "aria-label": "Filter rows", oninput: refilter });
-    this.menus = columns.flatMap((column) => {
-      if (!column.choices) return [];
-      const any = ["", `any ${titleOf(column).toLowerCase()}`];
-      const choices = Object.fromEntries([any, ...column.choices.map((choice) => [choice, choice])]);
-      return [{ column, menu: select(choices, refilter, titleOf(column)) }];
+    this.words = h("input", { type: "search", placeholder: "Filter", "aria-label": "Filter rows" });
+    this.menus = columns.filter(({ choices }) => choices).map((column) => {
+      const title = titleOf(column);
+      return { column, menu: select({ "": `any ${title.toLowerCase()}` }, column.choices, { title }) };
     });
-    this.filters = h(".filters", this.words, this.menus.map(({ menu }) => menu));
+    this.filters = h(".filters", { oninput: refilter }, this.words, this.menus.map(({ menu }) => menu));
     this.headings = columns.map((column) => {
       const sort = () => this.#sortBy(column);
       const title = column.value && !all ? button(titleOf(column), sort, "sort") : titleOf(column);
@@ -60,14 +59,12 @@ export class Table {
     const folds = columns.reduce((room, column) => room + (isNumbers(column) ? 1 : 2), 0) > PHONE_ROOM;
     this.scroll = h(".scroll", h(folds ? "table.folding" : "table", h("thead", h("tr", this.headings)), this.body));
     this.position = h("span.muted", { role: "status" });
-    this.turners = Object.entries({ Previous: -page, Next: page }).map(([label, step]) =>
-      button(label, () => this.#turn(this.#start + step)),
-    );
+    this.turners = [button("Previous", () => this.#turn(-page)), button("Next", () => this.#turn(page))];
     const download = name && csvButton(name, async () => {
       const listed = all ? [...(await all()).entries()] : this.#order.map((at) => [at, this.#items[at]]);
       if (results) return { table: name, results: results(listed.map(([, item]) => item)) };
       const filled = saved.filter(({ value }) => value);
-      const rows = listed.map(([at, item]) => filled.map(({ value }) => value(item, at)));
+      const rows = listed.map(([at, item]) => filled.map(({ value }) => spelt(value(item, at))));
       return { header: filled.map(titleOf), rows };
     });
     const footer = h("footer.pager", tools ?? [this.position, this.turners], download);
@@ -105,9 +102,9 @@ export class Table {
     this.#arrange(0);
   }
 
-  #turn(start) {
+  #turn(step) {
     this.scroll.scrollTop = 0;
-    this.#list(start);
+    this.#list(this.#start + step);
   }
 
   #arrange(start) {
@@ -188,15 +185,14 @@ export const VERDICT = {
 };
 export const ANSWER = {
   heading: "Answer",
-  value: ({ enrolled_as, identification }) =>
-    enrolled_as ? `enrolled as ${enrolled_as}` : identification && headlineText(identification),
+  value: answerText,
   show: ({ enrolled_as, identification }) =>
     enrolled_as ? ["enrolled as ", text(enrolled_as)] : identification && headline(identification),
 };
 
-/** The headline of each answer as text, made once, since a long table sorts and filters by it again and again. */
-const headlines = new WeakMap();
-export function headlineText(found) {
-  if (!headlines.has(found)) headlines.set(found, h("span", [headline(found)]).textContent);
-  return headlines.get(found);
+/** Each item's answer as text, made once, since a long table sorts and filters by it again and again. */
+const answers = new WeakMap();
+function answerText(item) {
+  if (!answers.has(item)) answers.set(item, h("span", [ANSWER.show(item)]).textContent);
+  return answers.get(item);
 }

@@ -7,21 +7,18 @@ export const SHIFT = "cm⁻¹";
 export const NOT_CONCENTRATION =
   "Shares are of the Raman signal, not concentrations: some substances scatter far more than others.";
 // Each verdict has a sign and a word as well as a colour.
-export const VERDICTS = {
-  matched: { sign: "✓", word: "Matched" },
-  ambiguous: { sign: "≈", word: "Ambiguous" },
-  unknown: { sign: "?", word: "Unknown" },
-  rejected: { sign: "✕", word: "Rejected" },
-};
+export const VERDICTS = { matched: "✓", ambiguous: "≈", unknown: "?", rejected: "✕" };
 
 export const whole = (number) => Math.round(number).toLocaleString("en");
 export const count = (number, noun, plural = `${noun}s`) => `${whole(number)} ${number === 1 ? noun : plural}`;
 export const spectra = (number) => count(number, "spectrum", "spectra");
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 export const signed = (number) => `${number <= -0.05 ? "−" : "+"}${Math.abs(number).toFixed(1)}`;
-export const range = ({ low, high }, unit = SHIFT) => `${low.toFixed(0)} to ${high.toFixed(0)} ${unit}`;
+export const span = ([low, high], unit = "cm-1") =>
+  `${low.toFixed(0)} to ${high.toFixed(0)} ${unit === "cm-1" ? SHIFT : unit}`;
+export const capitalized = (words) => words.replace(/^[a-z]/, (letter) => letter.toUpperCase());
 /** A reason from the server, as a sentence in the console's words. */
-export const sentence = (reason) => prose(`${reason.replace(/^[a-z]/, (letter) => letter.toUpperCase())}.`);
+export const sentence = (reason) => prose(`${capitalized(reason)}.`);
 
 export function bands(positions) {
   const sorted = [...positions].sort((a, b) => a - b).map((position) => position.toFixed(0));
@@ -37,9 +34,8 @@ export function moment(iso, dated = true) {
 }
 
 /** `tone` is the verdict whose colour it has. */
-export const signBadge = ({ sign, word }, tone) =>
-  h(`span.badge.${tone}`, h("span", { "aria-hidden": true }, sign), word);
-export const badge = (verdict) => signBadge(VERDICTS[verdict], verdict);
+export const badge = (word, sign = VERDICTS[word], tone = word) =>
+  h(`span.badge.${tone}`, h("span", { "aria-hidden": true }, sign), capitalized(word));
 
 /** The card that announces an outcome, in the colour of the verdict `tone`. */
 export function banner(tone, title, explanation, tools) {

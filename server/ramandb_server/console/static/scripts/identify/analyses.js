@@ -1,10 +1,10 @@
 // What can be done with a scan after identifying it: unmixing it, and fitting its peaks.
 
-import { analyse } from "../api.js";
+import { call } from "../api.js";
 import { button, card, facts, h, load, select, swatch, text, warning, working } from "../dom.js";
-import { axisTitle, BLUE, COLOURS, extent, GREY, INK, mapped, ORANGE, Plot, warningMarks } from "../plot.js";
+import { axisTitle, BLUE, colourAt, extent, GREY, INK, mapped, ORANGE, Plot, warningMarks } from "../plot.js";
 import { column, REFERENCE, SUBSTANCE, table } from "../table.js";
-import { bands, NOT_CONCENTRATION, parseRange, percent, range, scoreBar } from "../words.js";
+import { bands, NOT_CONCENTRATION, parseRange, percent, scoreBar, span } from "../words.js";
 
 const SHAPES = {
   voigt: "Voigt",
@@ -59,18 +59,16 @@ function stacked([first, ...others]) {
   return [first, ...lowered];
 }
 
-const colour = (at) => COLOURS[at % COLOURS.length];
-
 export function unmixPanel(scan) {
-  const method = select({ best: "best", nnls: "nnls", canberra: "canberra", pls: "pls" }, null, "Method");
+  const method = select({}, ["best", "nnls", "canberra", "pls"], { title: "Method" });
   return analysisPanel("Unmixing", [method], async () => {
-    const unmixing = await analyse("Unmix", scan, { method: method.value });
+    const unmixing = await call("Unmix", { spectrum: scan, method: method.value });
     return { figure: () => unmixFigure(unmixing), details: () => unmixDetails(unmixing) };
   });
 }
 
 function unmixFigure({ x, measured, residual, components, unexplained_bands }) {
-  const lineOf = ({ name, curve }, at) => ({ x, y: curve, colour: colour(at), width: 1.4, label: text(name) });
+  const lineOf = ({ name, curve }, at) => ({ x, y: curve, colour: colourAt(at), width: 1.4, label: text(name) });
   const scan = { x, y: measured, colour: INK, label: "scan, less its baseline" };
   return {
     lines: stacked([scan, ...components.map(lineOf), { x, y: residual, colour: GREY, label: "residual" }]),
@@ -81,7 +79,7 @@ function unmixFigure({ x, measured, residual, components, unexplained_bands }) {
 
 function unmixDetails({ method, components, explained, unknown_fraction, unexplained_bands, warnings }) {
   const columns = [
-    { ...SUBSTANCE, show: ({ name }, at) => [swatch(colour(at), "square"), " ", text(name)] },
+    { ...SUBSTANCE, show: ({ name }, at) => [swatch(colourAt(at), "square"), " ", text(name)] },
     column("#Share", "fraction", (share) => scoreBar(share, percent(share, 1))),
     REFERENCE,
   ];
@@ -100,12 +98,13 @@ function unmixDetails({ method, components, explained, unknown_fraction, unexpla
 }
 
 export function peaksPanel(scan) {
-  const span = h("input", { placeholder: "range, as 780:980", size: 16, "aria-label": "Range to fit" });
-  const [shape, background] = [select(SHAPES, null, "Shape"), select(BACKGROUNDS, null, "Background")];
-  return analysisPanel("Peak fit", [span, shape, background], async () => {
-    const options = { region: span.value.trim() ? parseRange(span.value.trim()) : null };
-    const request = { shape: shape.value, background: background.value, options };
-    const fit = await analyse("FitPeaks", scan, request);
+  const region = h("input", { placeholder: "range, as 780:980", size: 16, "aria-label": "Range to fit" });
+  const shape = select(SHAPES, [], { title: "Shape" });
+  const background = select(BACKGROUNDS, [], { title: "Background" });
+  return analysisPanel("Peak fit", [region, shape, background], async () => {
+    const options = { region: region.value.trim() ? parseRange(region.value.trim()) : null };
+    const request = { spectrum: scan, shape: shape.value, background: background.value, options };
+    const fit = await call("FitPeaks", request);
     return { figure: () => peaksFigure(fit), details: (plot) => peaksDetails(scan, fit, request.shape, plot) };
   });
 }
@@ -153,7 +152,7 @@ function peaksDetails(scan, fit, shape, plot) {
   const zoom = ({ center, fwhm }) => plot?.zoom([-1, 1].map((side) => center + side * ZOOM_WIDTHS * fwhm));
   const about = [
     ["Model", `${SHAPES[shape]} peaks, background ${background}`],
-    ["Range", range({ low: fit.x[0], high: fit.x.at(-1) }, fit.unit === "cm-1" ? undefined : fit.unit)],
+    ["Range", span([fit.x[0], fit.x.at(-1)], fit.unit)],
     ["Noise", Number(noise.toPrecision(3))],
     ["Converged", converged ? "yes" : "no"],
     ["Errors", "one standard deviation"],

@@ -1,11 +1,10 @@
 // Many scans at once: a table of their answers, and a picture if they have places.
 
-import { call, regionMessage } from "../api.js";
+import { call } from "../api.js";
 import { button, card, failure, fill, h, muted, text } from "../dom.js";
-import { inBatches } from "../files.js";
 import { analyseAsMap } from "../map/page.js";
 import { ANSWER, column, labelled, Table, VERDICT } from "../table.js";
-import { chance, range, spectra, VERDICTS, whole } from "../words.js";
+import { chance, span, spectra, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
@@ -34,22 +33,22 @@ export class Batch {
   #bar = h("progress");
   #stopButton = button("Stop", () => (this.#running ? this.stop() : this.#goOn()));
 
-  constructor(scans, onchoose, onnone) {
+  constructor(scans, onchoose, detail) {
     Object.assign(this, { scans, onchoose });
     this.map = SubstanceMap.of(scans, (at) => this.#choose(at, true));
     const progress = h(".tools", { role: "status" }, this.#words, this.#bar, this.#stopButton);
-    const options = { onchoose: (row, at) => this.#choose(at), onnone, page: PAGE, filter: true, results: labelled };
+    const options = { onchoose: (row, at) => this.#choose(at), detail, page: PAGE, filter: true, results: labelled };
     this.table = new Table("answers", columns(this.map), options);
     const [list, { upload }] = [this.table.element, scans[0]];
     const analyse = this.map && button("Find particles and components", () => analyseAsMap(upload));
     const body = this.map ? h(".columns.mapped", this.map.element, list) : list;
     this.element = card(spectra(scans.length), [progress, analyse], this.#problem, body);
     this.element.classList.add("batch");
-    this.run(null);
+    this.run([]);
   }
 
-  run(region) {
-    [this.regions, this.results] = [region ? [regionMessage(region)] : [], []];
+  run(regions) {
+    [this.regions, this.results] = [regions, []];
     this.rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time, identification: null }));
     this.#goOn();
   }
@@ -59,9 +58,10 @@ export class Batch {
     fill(this.#problem);
     this.#showProgress();
     this.table.show(rows, this.#chosen);
-    const identify = (scans) => call("IdentifyMany", scans.map((spectrum) => ({ spectrum, k: 2, regions })));
     try {
-      for await (const replies of inBatches(this.scans.slice(this.results.length), BATCH, identify)) {
+      while (this.results.length < rows.length) {
+        const scans = this.scans.slice(this.results.length, this.results.length + BATCH);
+        const replies = await call("IdentifyMany", scans.map((spectrum) => ({ spectrum, k: 2, regions })));
         if (turn !== this.#running) return;
         for (const identification of replies) {
           const at = this.results.push(identification) - 1;
@@ -84,7 +84,8 @@ export class Batch {
   #showProgress() {
     const [done, total] = [this.results.length, this.scans.length];
     const short = done < total && `${whole(done)} of ${whole(total)} done${done ? ": " : ""}`;
-    fill(this.#words, short, tally(this.results), this.regions.map((each) => `, searching only ${range(each)}`));
+    const searched = this.regions.map(({ low, high }) => `, searching only ${span([low, high])}`);
+    fill(this.#words, short, tally(this.results), searched);
     Object.assign(this.#bar, { max: total, value: done, hidden: !this.#running });
     Object.assign(this.#stopButton, { hidden: done === total, textContent: this.#running ? "Stop" : "Go on" });
     this.map?.paint(this.results, this.#chosen);

@@ -112,16 +112,10 @@ export class SubstanceMap {
 
 /** Each result's kind (a substance's id or one of OTHERS), and the legend by kind. The commonest get the colours. */
 function grouped(results) {
-  const matches = new Map();
-  for (const { verdict, hits } of results) {
-    if (verdict !== "matched") continue;
-    const { substance_id, name } = hits[0];
-    matches.set(substance_id, { name, size: (matches.get(substance_id)?.size ?? 0) + 1 });
-  }
-  const commonest = [...matches].sort((a, b) => b[1].size - a[1].size).slice(0, COLOURS.length);
-  const groups = new Map(
-    commonest.map(([id, { name, size }], at) => [id, { label: text(name), colour: COLOURS[at], size }]),
-  );
+  const hits = results.filter(({ verdict }) => verdict === "matched").map(({ hits }) => hits[0]);
+  const commonest = [...Map.groupBy(hits, (hit) => hit.substance_id)].sort((a, b) => b[1].length - a[1].length);
+  const entry = ([id, own], at) => [id, { label: text(own.at(-1).name), colour: COLOURS[at], size: own.length }];
+  const groups = new Map(commonest.slice(0, COLOURS.length).map(entry));
   const kinds = results.map(({ verdict, hits }) => {
     if (verdict !== "matched") return verdict;
     return groups.has(hits[0].substance_id) ? hits[0].substance_id : "other substances";

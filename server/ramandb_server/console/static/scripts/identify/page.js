@@ -1,11 +1,10 @@
 // Identify: files come in, and one scan of them is answered in full.
 
-import { analyse, call, loggedScan, referenceScan, regionMessage, session } from "../api.js";
+import { call, loggedScan, referenceScan, session } from "../api.js";
 import { button, card, failure, fill, h, load, switcher, text, working } from "../dom.js";
-import { dropZone, filePicker, readFiles, readingOptions } from "../files.js";
+import { dropZone, readFiles, readingOptions } from "../files.js";
 import { emptyLibrary } from "../library/adding.js";
 import { Overlay } from "../overlay.js";
-import { loadPlotly } from "../plot.js";
 import { count, SHIFT } from "../words.js";
 import { peaksPanel, unmixPanel } from "./analyses.js";
 import { Batch } from "./batch.js";
@@ -20,11 +19,10 @@ const ABOUT =
 export function identifyPage() {
   let files = [];
   let answer = null;
-  const picker = filePicker(drop);
   const options = readingOptions(() => files.length && read());
   const icon = h("img", { src: "static/icon.svg", alt: "", width: 44, height: 44 });
-  const zone = dropZone([icon, h("h1", "Drop spectra here")], ABOUT, "Open files…", picker, options);
-  const hint = h("div");
+  const zone = dropZone([icon, h("h1", "Drop spectra here")], ABOUT, "Open files…", drop, options);
+  const hint = h(".optional");
   const results = h(".stack");
 
   function begin(title) {
@@ -47,16 +45,13 @@ export function identifyPage() {
       if (!current()) return;
       errors.forEach(options.openFor);
       if (scans.length) answer = new Answer(scans, options.openFor);
-      const rest = errors.slice(ERRORS_SHOWN);
-      const folded =
-        rest.length > 0 &&
-        h("details", h("summary", count(rest.length, "more error")), h(".stack", rest.map(failure)));
-      return [errors.slice(0, ERRORS_SHOWN).map(failure), folded, answer?.batch?.element, answer?.element];
+      const rest = errors.splice(ERRORS_SHOWN);
+      const folded = h("details", h("summary", count(rest.length, "more error")), h(".stack", rest.map(failure)));
+      return [errors.map(failure), rest.length > 0 && folded, answer?.batch?.element, answer?.element];
     });
   }
 
   function enter(parameters) {
-    loadPlotly().catch(() => {}); // the plot that needs it reports the failure
     update();
     const [position, reference] = ["position", "reference"].map((name) => Number(parameters.get(name)));
     if (!position && !reference) return;
@@ -74,12 +69,11 @@ export function identifyPage() {
     const empty = !session.status.references;
     if (empty !== hint.hasChildNodes())
       fill(hint, empty && emptyLibrary([h("a", { href: "#library" }, "Add some on the Library page"), "."]));
-    hint.hidden = !empty;
     answer?.follow();
   }
 
   const keys = {
-    o: () => picker.click(),
+    ...zone.keys,
     u: () => answer?.open(unmixPanel),
     f: () => answer?.open(peaksPanel),
     p: () => answer?.found && openReport(answer),
@@ -97,6 +91,7 @@ class Answer {
   title = h("span");
   side = h(".stack");
   analyses = h(".stack");
+  #regions = () => (this.region ? [{ low: this.region[0], high: this.region[1] }] : []);
 
   /** `onrejected` is called with the {message} of each rejection. */
   constructor(scans, onrejected) {
@@ -107,8 +102,7 @@ class Answer {
     this.body = h(".columns.answer", { hidden: true }, picture, this.side);
     this.element = h(".stack", this.banner, this.body, this.analyses);
     this.show(scans[0]);
-    const onnone = (none) => (this.element.hidden = none);
-    this.batch = scans.length > 1 ? new Batch(scans, (scan) => this.show(scan), onnone) : null;
+    this.batch = scans.length > 1 ? new Batch(scans, (scan) => this.show(scan), this.element) : null;
   }
 
   /** Ask again once the library has changed, and has then stood still for a moment. */
@@ -125,8 +119,7 @@ class Answer {
     }
     [this.scan, this.found] = [scan, null];
     load(this.banner, async (current) => {
-      const regions = this.region ? [regionMessage(this.region)] : [];
-      const found = await analyse("Identify", scan, { k: HITS, regions }).catch((error) => {
+      const found = await call("Identify", { spectrum: scan, k: HITS, regions: this.#regions() }).catch((error) => {
         if (current()) fill(this.side);
         throw error;
       });
@@ -173,6 +166,6 @@ class Answer {
     this.ends.forEach((input, at) => (input.value = this.region?.[at] ?? ""));
     this.clear.hidden = !this.region;
     this.show(this.scan);
-    this.batch?.run(this.region);
+    this.batch?.run(this.#regions());
   }
 }

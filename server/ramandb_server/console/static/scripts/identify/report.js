@@ -1,11 +1,11 @@
 // An answer's verdict, hits and evidence, and the printed report that has them all.
 
-import { call, regionMessage, session } from "../api.js";
+import { call, session } from "../api.js";
 import { button, facts, h, load, text } from "../dom.js";
 import { Plot } from "../plot.js";
 import { column, REFERENCE, SCORE, SUBSTANCE, table } from "../table.js";
 import { badge, bands, banner, blend, chance, command, count, moment } from "../words.js";
-import { offered, percent, quoted, range, sentence, spectra, substanceName, whole } from "../words.js";
+import { offered, percent, quoted, sentence, span, spectra, substanceName, whole } from "../words.js";
 import { tally } from "./batch.js";
 
 export function verdictBanner(found, tools, check) {
@@ -31,7 +31,7 @@ export function evidence({ hits, group, compared, quality, ...found }) {
       `${count(quality.spikes, "spike")} removed`;
   return facts([
     ["Group", group && text(group)],
-    ["Compared", compared && range(compared)],
+    ["Compared", compared && span([compared.low, compared.high])],
     ["Scan", scan],
     ["Bands that agree", hits.length > 0 && bands(found.agreeing_bands)],
     ["Unexplained", hits.length > 0 && bands(found.unexplained_bands)],
@@ -66,7 +66,7 @@ export async function openReport(answer) {
       ["File's SHA-256", scan.upload && h("code", scan.upload.sha256)],
       ["Instrument", scan.instrument && text(scan.instrument)],
       ["Laser", scan.laser_nm && `${scan.laser_nm} nm`],
-      ["Region searched", region && range(regionMessage(region))],
+      ["Region searched", region && span(region)],
       ["Report made", [moment(new Date().toISOString()), author]],
     ]),
     verdictBanner(found, null, scan.check),
@@ -126,21 +126,16 @@ function reproduction(scan, found, region) {
     return `${saving}\n${command(`identify scan.jdx${search}`)}`;
   }
   const { file, options } = scan.upload;
-  const reading = Object.entries(options)
-    .map(([name, value]) => ` --${name.replace("_", "-")} ${quoted(value)}`)
-    .join("");
-  return command(`identify ${quoted(file.name.replace(/^-/, "./-"))}${reading}${search}`);
+  const reading = Object.entries(options).map(([name, value]) => ` --${name.replace("_", "-")} ${quoted(value)}`);
+  return command(`identify ${quoted(file.name.replace(/^-/, "./-"))}${reading.join("")}${search}`);
 }
 
 function batchSummary({ scans, results, map }) {
   const positions = new Set(results.map((found) => found.library_position));
   const [first, last] = [Math.min(...positions), Math.max(...positions)];
   const when = first === last ? `position ${first}` : `positions ${first} to ${last}`;
-  const words = h(
-    "p",
-    `${results.length} of ${spectra(scans.length)} answered`,
-    results.length > 0 && `, at log ${when}: ${tally(results)}.`,
-  );
+  const verdicts = results.length > 0 && `, at log ${when}: ${tally(results)}.`;
+  const words = h("p", `${results.length} of ${spectra(scans.length)} answered`, verdicts);
   if (!map) return words;
   const copy = map.element.cloneNode(true);
   copy.inert = true;

@@ -3,8 +3,8 @@
 import { call, callWithFile, newKey, post, refresh, session } from "../api.js";
 import { actorField, roleButton } from "../curation.js";
 import { ask, button, emptyState, facts, failure, field, fill, h, load, select, step } from "../dom.js";
-import { tell, text, prose, toast, warning, working } from "../dom.js";
-import { inBatches, readFiles, readingOptions } from "../files.js";
+import { tell, text, prose, toast, toastFailure, warning, working } from "../dom.js";
+import { readFiles, readingOptions } from "../files.js";
 import { column, table } from "../table.js";
 import { command, count, whole } from "../words.js";
 
@@ -24,6 +24,7 @@ const WAYS = {
 const asBase64 = async (file) =>
   btoa(Array.from(new Uint8Array(await file.arrayBuffer()), (byte) => String.fromCharCode(byte)).join(""));
 const isPack = ({ name }) => name.toLowerCase().endsWith(".rdbpack");
+const tallyOf = (additions, errors = []) => ({ additions, warnings: [], errors });
 const withOutcome = ({ additions }, wanted) => additions.filter(({ outcome }) => outcome === wanted);
 
 /** The command line's --name, --name-from and --manifest. */
@@ -37,7 +38,7 @@ function namingOptions() {
     manifest: field("Manifest: a CSV with the columns file and name", manifest),
   };
   const part = h("div", parts[""]);
-  const way = select(WAYS, () => fill(part, parts[way.value]));
+  const way = select(WAYS, [], { onchange: () => fill(part, parts[way.value]) });
 
   async function values() {
     const given = {
@@ -65,9 +66,11 @@ export async function addFiles(files) {
     const { scans, errors } = await readFiles(loose, reading, () => preview.isConnected);
     errors.forEach(options.openFor);
     if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
-    const [tally, given] = [{ additions: [], warnings: [], errors }, { ...names, ...shared, encoding: reading.encoding }];
-    const add = (scans) => post("add", { scans, labels: scans.map(({ label }) => label), ...given }, signal);
-    for await (const { additions, warnings } of inBatches(scans, BATCH, add)) {
+    const [tally, given] = [tallyOf([], errors), { ...names, ...shared, encoding: reading.encoding }];
+    for (let start = 0; start < scans.length; start += BATCH) {
+      const batch = scans.slice(start, start + BATCH);
+      const request = { scans: batch, labels: batch.map(({ label }) => label), ...given };
+      const { additions, warnings } = await post("add", request, signal);
       [tally.additions, tally.warnings] = [tally.additions.concat(additions), tally.warnings.concat(warnings)];
     }
     for (const pack of files.filter(isPack)) {
@@ -98,21 +101,16 @@ async function addPublicLibrary() {
     const size = references ? `${count(references, "reference")}; ${megabytes} MB` : "some hundreds of MB";
     fill(about, facts(Object.entries({ Size: size, Credit: credit, Terms: terms })));
   };
-  const choice = select(Object.fromEntries(libraries.map(({ name, holds }) => [name, `${name}: ${holds}`])), describe);
+  const labels = Object.fromEntries(libraries.map(({ name, holds }) => [name, `${name}: ${holds}`]));
+  const choice = select(labels, [], { onchange: describe });
   describe();
-
-  async function add(signal) {
-    return { additions: await call("AddLibrary", { name: choice.value }, signal), warnings: [], errors: [] };
-  }
-
+  const add = (signal) => call("AddLibrary", { name: choice.value }, signal).then(tallyOf);
   const offline = ["The server downloads it. With no network there, use ", h("code", "ramandb libraries add --from")];
   await askToAdd("Add a public library", [field("Library", choice), about, h("p.muted", offline), actorField()], add);
 }
 
-export function publicLibraryButton(kind) {
-  const onclick = () => addPublicLibrary().catch((error) => toast(failure(error)));
-  return roleButton("admin", "Add a public library…", onclick, kind);
-}
+export const publicLibraryButton = (kind) =>
+  roleButton("admin", "Add a public library…", () => addPublicLibrary().catch(toastFailure), kind);
 
 /** What a page says when the library has no references. `adding` says how to add one's own. */
 export function emptyLibrary(adding) {
@@ -137,7 +135,7 @@ async function askToAdd(title, content, add) {
   let before = null;
   const added = () => count(session.status.references - before, "reference");
   const report = () => (progress.textContent = `Working: ${added()} added so far`);
-  const tally = await ask(title, "Add", [content, progress], async (signal) => {
+  const tally = await ask(title, "Add", [content, progress], async (_, signal) => {
     before ??= session.status.references;
     session.addEventListener("status", report);
     report();

@@ -7,7 +7,7 @@ import { filePicker } from "../files.js";
 import { column, SUBSTANCE, Table, table } from "../table.js";
 import { conditions, count, libraryLink, substanceName, useTag, whole } from "../words.js";
 import { addFiles, emptyLibrary, publicLibraryButton } from "./adding.js";
-import { ReferenceView } from "./reference.js";
+import { referenceView } from "./reference.js";
 
 const PAGE = 50; // references
 const MAX_PAGE = 200; // the server gives no more at once
@@ -22,10 +22,7 @@ const COLUMNS = [
   { heading: "#Laser", show: ({ laser_nm }) => laser_nm?.toFixed(0) },
 ];
 const SAVED_COLUMNS = [
-  ...["id", "name", "provisional", "retired", "instrument", "laser_nm"].map((key) => ({
-    heading: key,
-    value: (each) => (typeof each[key] === "boolean" ? String(each[key]) : each[key]),
-  })),
+  ...["id", "name", "provisional", "retired", "instrument", "laser_nm"].map((key) => column(key, key)),
   { heading: "source", value: source },
   { heading: "metadata", value: ({ metadata }) => Object.entries(metadata).map((pair) => pair.join("=")).join("; ") },
 ];
@@ -44,12 +41,8 @@ export function libraryPage() {
     typing = setTimeout(find, TYPING_MS);
   };
   const name = h("input", { type: "search", placeholder: "any part of a name, alias or group", oninput });
-  const where = h("input", {
-    type: "search",
-    placeholder: "key=value; key=value",
-    oninput: () => /^$|=/.test(where.value) && oninput(),
-    onchange: find,
-  });
+  const onPair = () => /^$|=/.test(where.value) && oninput();
+  const where = h("input", { type: "search", placeholder: "key=value; key=value", oninput: onPair, onchange: find });
   const retired = h("input", { type: "checkbox", onchange: find });
   const query = () => ({ name: name.value, where: conditions(where.value), retired: retired.checked });
   const allFound = () => listAll("ListReferences", "references", { ...query(), limit: MAX_PAGE });
@@ -62,6 +55,7 @@ export function libraryPage() {
     all: allFound,
     tools: [position, previous, next],
   });
+  const drop = (files) => addFiles(files).then(() => list());
   const [picker, folderPicker] = [filePicker(drop), filePicker(drop, { folder: true })];
   const adders = () => [
     curateButton("Add references…", () => picker.click()),
@@ -72,26 +66,14 @@ export function libraryPage() {
     view.show(view.id);
     return list();
   };
-  const view = new ReferenceView(redraw, findBy);
+  const view = referenceView(redraw, findBy);
   const undoLast = async () => hasRole("curator") && (await undo()) && redraw();
   const editAll = curateButton("Edit all found…", async () => (await editMany(await allFound())) && redraw());
-  const tools = h(
-    ".tools",
-    adders(),
-    publicLibraryButton(),
-    editAll,
-    button("Audit…", () => audit(redraw)),
-    curateButton("Undo…", undoLast),
-  );
-  const search = h(
-    ".search",
-    { role: "search" },
-    field("Name", name),
-    field("Metadata", where),
-    h("label.check", retired, "Include retired"),
-  );
+  const auditAll = button("Audit…", () => audit(redraw));
+  const tools = h(".tools", adders(), publicLibraryButton(), editAll, auditAll, curateButton("Undo…", undoLast));
+  const filters = [field("Name", name), field("Metadata", where), h("label.check", retired, "Include retired")];
   const panes = h(".columns.library", h("section.card", rows), view.element);
-  const full = h(".stack", { hidden: true }, tools, search, panes);
+  const full = h(".stack", { hidden: true }, tools, h(".search", { role: "search" }, filters), panes);
   const empty = emptyLibrary(["Drop their files, or a pack, on this page.", h("span.own-line", adders())]);
   empty.hidden = true;
 
@@ -115,17 +97,15 @@ export function libraryPage() {
         ask(),
         session.status.references || call("ListReferences", { retired: true, limit: 1 }).then(({ total }) => total),
       ]).catch((error) => {
-        if (current()) [full.hidden, position.textContent] = [false, ""];
+        if (current()) full.hidden = false;
         throw error;
       });
       if (!current()) return;
       [empty.hidden, full.hidden] = [ever > 0, !ever];
       editAll.disabled = !total || !hasRole("curator");
       const first = (trail.length - 1) * PAGE;
-      position.textContent =
-        references.length < total
-          ? `${whole(first + 1)} to ${whole(first + references.length)} of ${whole(total)}`
-          : count(total, "reference");
+      const part = `${whole(first + 1)} to ${whole(first + references.length)} of ${whole(total)}`;
+      position.textContent = references.length < total ? part : count(total, "reference");
       previous.disabled = trail.length === 1;
       next.disabled = !next_after;
       next.onclick = () => turn([...trail, next_after]);
@@ -134,11 +114,6 @@ export function libraryPage() {
       const chosen = references.findIndex(({ id }) => id === view.id);
       return table.show(references, chosen).element;
     });
-  }
-
-  async function drop(files) {
-    await addFiles(files);
-    list();
   }
 
   function enter(parameters) {

@@ -4,72 +4,62 @@ import { call, referenceScan } from "../api.js";
 import { curateButton, editMany, eventTable, merge, rename, restore, retire, setGroup, undo } from "../curation.js";
 import { button, card, facts, fill, h, load, muted, text } from "../dom.js";
 import { Overlay } from "../overlay.js";
-import { count, moment, range, SHIFT, substanceName, useTag } from "../words.js";
+import { count, moment, span, substanceName, useTag } from "../words.js";
 
-export class ReferenceView {
-  id = null;
+const DROPPED = "All its references were undone. Restoring one brings it back.";
 
-  /** `onchange` is called after a change to the library, and `findBy(key, value)` on a click on a metadata value. */
-  constructor(onchange, findBy) {
-    Object.assign(this, { onchange, findBy });
-    this.overlay = new Overlay("medium", "raw");
-    this.title = h("span");
-    this.problem = h("div");
-    this.about = h(".padded");
-    this.actions = h("footer.tools");
-    this.history = h(".history");
-    this.body = h(
-      ".stack",
-      { hidden: true },
-      card(this.title, this.overlay.tools, this.overlay.element, this.about, this.actions),
-      card("History of the substance", null, this.history),
-    );
-    this.element = h("div", this.problem, this.body);
-  }
+/** `onchange` is called after a change to the library, and `findBy(key, value)` on a click on a metadata value. */
+export function referenceView(onchange, findBy) {
+  const overlay = new Overlay("medium", "raw");
+  const [title, problem, about] = [h("span"), h("div"), h(".padded")];
+  const [actions, history] = [h("footer.tools"), h(".history")];
+  const picture = card(title, overlay.tools, overlay.element, about, actions);
+  const body = h(".stack", { hidden: true }, picture, card("History of the substance", null, history));
+  const view = { id: null, element: h("div", problem, body), show };
 
-  show(id) {
-    this.id = id ?? null;
-    load(this.problem, async (current) => {
+  function show(id) {
+    view.id = id;
+    load(problem, async (current) => {
       let reference, substance;
       try {
-        if (!this.id) return;
+        if (!id) return;
         reference = await call("GetReference", { id });
         substance = await call("GetSubstance", { name: reference.name }).catch((error) => {
           if (error.kind !== "NotFound") throw error;
           return { references: 0, times_seen: 0, aliases: [], dropped: true }; // undoing it freed its name
         });
       } finally {
-        if (current()) this.body.hidden = !substance;
+        if (current()) body.hidden = !substance;
       }
-      if (current()) this.#draw(reference, substance);
+      if (current()) draw(reference, substance);
     });
   }
 
-  #draw(reference, substance) {
+  function findable(key, value) {
+    if (`${key}${value}`.includes(";") || key.includes("=")) return text(value);
+    return button(text(value), () => findBy(key, value), "link");
+  }
+
+  function draw(reference, substance) {
     const { id, name, provisional, retired, spectrum, instrument, laser_nm, metadata } = reference;
-    const findable = (key, value) =>
-      `${key}${value}`.includes(";") || key.includes("=")
-        ? text(value)
-        : button(text(value), () => this.findBy(key, value), "link");
-    const [low, high] = [Math.min, Math.max].map((end) => spectrum.x.reduce((a, b) => end(a, b)));
-    fill(this.title, substanceName(reference), useTag(reference));
-    this.overlay.show({ scan: referenceScan(id), name: `reference ${id}` });
-    const span = range({ low, high }, spectrum.unit === "cm-1" ? SHIFT : spectrum.unit);
+    const ends = [Math.min, Math.max].map((end) => spectrum.x.reduce((a, b) => end(a, b)));
+    fill(title, substanceName(reference), useTag(reference));
+    overlay.show({ scan: referenceScan(id), name: `reference ${id}` });
     const seen = count(substance.times_seen, "streamed scan");
-    const about = [
+    const known = [
       ["Substance", `${count(substance.references, "reference")} in use, seen in ${seen}`],
       ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
       ["Group", substance.group && text(substance.group)],
       ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
-      ["Axis", `${count(spectrum.x.length, "point")}, ${span}`],
+      ["Axis", `${count(spectrum.x.length, "point")}, ${span(ends, spectrum.unit)}`],
       ["instrument", instrument && findable("instrument", instrument)],
       ["laser_nm", laser_nm && findable("laser_nm", String(Number(laser_nm.toPrecision(6))))],
       ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
     ];
-    fill(this.about, facts(about));
-    const action = (label, change, kind) => curateButton(label, async () => (await change()) && this.onchange(), kind);
+    fill(about, facts(known));
+    const action = (label, change, kind) => curateButton(label, async () => (await change()) && onchange(), kind);
     fill(
-      this.actions,
+      actions,
       h("a.button", { href: `#identify?reference=${id}` }, "Open in Identify"),
       !substance.dropped && [
         action(provisional ? "Name…" : "Rename…", () => rename(name, provisional)),
@@ -79,11 +69,12 @@ export class ReferenceView {
       action("Edit…", () => editMany([reference])),
       retired ? action("Restore…", () => restore(name, id)) : action("Retire…", () => retire(name, [id])),
     );
-    load(this.history, async () => {
-      if (substance.dropped)
-        return h("p.padded.muted", "All its references were undone. Restoring one brings it back.");
+    load(history, async () => {
+      if (substance.dropped) return h("p.padded.muted", DROPPED);
       const events = (await call("History", { substance: name })).reverse();
       return eventTable(events, (position) => action("Undo…", () => undo(position), "link"));
     });
   }
+
+  return view;
 }

@@ -2,7 +2,7 @@
 
 import { h, muted, swatch, text } from "../dom.js";
 import { PICTURE_SCALE, pictureButton } from "../download.js";
-import { COLOURS, INK, Plot } from "../plot.js";
+import { colourAt, INK, Plot } from "../plot.js";
 import { whole } from "../words.js";
 
 const LINE_HEIGHT = 60; // page pixels; a line scan's particles are drawn this thick
@@ -121,12 +121,13 @@ export class CellImage {
   }
 }
 
-/** The particles in their rows' colours. `colours` is by particle number, from 0 for the background. */
+/** A canvas of the particles in their rows' colours. `colours` is by particle number, from 0 for the background. */
 export function paintParticles(image, seen, colours, chosen) {
   const palette = colours.map(channels);
   image.paint((cell) => palette[seen[cell]]);
   image.outline("#fff", 1, (one, other) => seen[one] > 0 && seen[other] > 0 && seen[one] !== seen[other]);
   if (chosen) image.outline(INK, 2, (one, other) => (seen[one] === chosen) !== (seen[other] === chosen));
+  return image.canvas;
 }
 
 /** The traces of one quantity along a line or over time, overlaid, with their errors and rates. */
@@ -144,7 +145,7 @@ export function traceFigure(raster, images) {
     ];
     const label = [text(name), " ", muted(facts.filter(Boolean).join("; "))];
     const y = kept.map((at) => values[raster.cells[at]]);
-    return { x: kept.map((at) => x[at]), y, colour: COLOURS[k % COLOURS.length], label };
+    return { x: kept.map((at) => x[at]), y, colour: colourAt(k), label };
   });
   const figure = { lines, xTitle, yTitle: images[0].quantity, span: [x[0], x.at(-1)] };
   return h(".profile", new Plot("Profile", "low").show(figure).element);

@@ -1,9 +1,8 @@
 // Map: one file comes in, and its particles, components and images come out.
 
 import { hasRole, linesWithFile, newKey } from "../api.js";
-import { button, failure, fields, fill, h, load, muted, select } from "../dom.js";
-import { checkFile, dropZone, filePicker, readingOptions, zipOf } from "../files.js";
-import { loadPlotly } from "../plot.js";
+import { button, failure, field, fill, h, load, muted, select } from "../dom.js";
+import { checkFile, dropZone, readingOptions, zipOf } from "../files.js";
 import { parseRange, RANGE } from "../words.js";
 import { mapResults } from "./results.js";
 
@@ -20,10 +19,10 @@ export function mapPage() {
   let running = null;
   let writing = null; // `log` and `enrol`, once asked for, and the key that makes a repeat log nothing
   const again = () => file && analyse();
-  const [picker, asked] = [filePicker(drop), mapOptions(again)];
+  const asked = mapOptions();
   const reading = readingOptions(again, ["part", "step", "bands", "shape", "means"], "Options", asked.element);
   const about = "An image, a line or depth scan, or a series, as a file or a folder. Nothing is written unless you ask.";
-  const zone = dropZone(h("h1", "Drop a map here"), about, "Open a map…", picker, reading);
+  const zone = dropZone(h("h1", "Drop a map here"), about, "Open a map…", drop, reading);
   const shown = h(".stack");
 
   async function drop(files, options) {
@@ -66,68 +65,48 @@ export function mapPage() {
   }
 
   function enter() {
-    loadPlotly().catch(() => {}); // the plot that needs it reports the failure
     if (!handedOver) return;
     drop([handedOver.file], handedOver.options);
     handedOver = null;
   }
 
-  return { element: h(".stack", zone.element, shown), enter, drop, keys: { o: () => picker.click() } };
+  return { element: h(".stack", zone.element, shown), enter, drop, keys: zone.keys };
 }
 
-/** The options of `ramandb map`, as the fields of a request. */
-function mapOptions(onchange) {
-  const input = (placeholder, more) => h("input", { placeholder, onchange, ...more });
+const listed = (typed, separator = ";") => typed.split(separator).map((item) => item.trim()).filter(Boolean);
+const ranges = (typed, separator) => listed(typed, separator).map(parseRange);
+const boxes = (typed) => listed(typed).map((box) => ({ ranges: ranges(box, "/") }));
+const numberIn = (typed) => (typed ? Number(typed) : undefined);
+const componentsIn = (typed) => (typed === "auto" ? { count_components: true } : { components: numberIn(typed) });
+const standardIn = (typed) =>
+  RANGE.test(typed) ? { standard_band: parseRange(typed) } : { standard_substance: typed || undefined };
+
+/** The options of `ramandb map`. Each has a label, a control, and a function that makes fields of a request of it. */
+function mapOptions() {
+  const input = (placeholder) => h("input", { placeholder });
+  const kept = (placeholder) => h("input", { placeholder, "data-kept": true });
+  const number = (placeholder, limits) => h("input", { placeholder, type: "number", ...limits });
   const counts = Object.fromEntries([..."123456789"].map((count) => [count, count]));
-  const components = select({ "": "by default", auto: "find how many", 0: "none", ...counts }, onchange);
+  const components = select({ "": "by default", auto: "find how many", 0: "none", ...counts });
   components.value = "";
-  const substrate = select({ "": "from the rim", none: "none" }, onchange);
-  const [substances, bands, region] = [input("name; name"), input("980:1020"), input("400:1800")];
-  const [ratios, peaks, means] = [input("980:1020/1580:1620"), input("980:1020"), input("x/y, as 0:10/5:20")];
-  const [standard, shape] = [input("a name, or 780:820"), input("20x30, if it has no positions")];
-  const least = input("1", { type: "number", min: 1 });
-  const classes = input("20; 50; 100");
-  const step = input("from the file", { type: "number", step: "any" });
-  const part = input("if there are several", { type: "number", min: 1 });
-  for (const question of [substances, bands, ratios, peaks, standard, classes]) question.dataset.kept = "";
-  const element = fields({
-    Components: components,
-    Substrate: substrate,
-    "Images of substances": substances,
-    "Images of bands": bands,
-    "Ratios of bands": ratios,
-    "Peaks to fit": peaks,
-    "Internal standard": standard,
-    "Mean spectra of": means,
-    "Range (cm⁻¹)": region,
-    "Fewest pixels": least,
-    "Size classes (µm)": classes,
-    "Pixel size (µm)": step,
-    "Rows and columns": shape,
-    Part: part,
-  });
-  const listed = ({ value }, separator = ";") => value.split(separator).map((item) => item.trim()).filter(Boolean);
-  const numberIn = ({ value }) => (value ? Number(value) : undefined);
-  const boxes = (input) => listed(input).map((value) => ({ ranges: listed({ value }, "/").map(parseRange) }));
-  const values = () => ({
-    ...(components.value === "auto" ? { count_components: true } : { components: numberIn(components) }),
-    substrate: !substrate.value,
-    substances: listed(substances),
-    bands: listed(bands).map(parseRange),
-    ratios: boxes(ratios),
-    peaks: listed(peaks).map(parseRange),
-    means: boxes(means),
-    ...(RANGE.test(standard.value.trim())
-      ? { standard_band: parseRange(standard.value.trim()) }
-      : { standard_substance: standard.value.trim() || undefined }),
-    shape: shape.value,
-    region: listed(region).map(parseRange)[0],
-    min_pixels: Number(least.value),
-    size_classes: listed(classes, /[;,]/).map(parseLength),
-    step: numberIn(step),
-    part: part.value,
-  });
-  return { element, values };
+  const options = [
+    ["Components", components, componentsIn],
+    ["Substrate", select({ "": "from the rim" }, ["none"]), (typed) => ({ substrate: !typed })],
+    ["Images of substances", kept("name; name"), (typed) => ({ substances: listed(typed) })],
+    ["Images of bands", kept("980:1020"), (typed) => ({ bands: ranges(typed) })],
+    ["Ratios of bands", kept("980:1020/1580:1620"), (typed) => ({ ratios: boxes(typed) })],
+    ["Peaks to fit", kept("980:1020"), (typed) => ({ peaks: ranges(typed) })],
+    ["Internal standard", kept("a name, or 780:820"), standardIn],
+    ["Mean spectra of", input("x/y, as 0:10/5:20"), (typed) => ({ means: boxes(typed) })],
+    ["Range (cm⁻¹)", input("400:1800"), (typed) => ({ region: ranges(typed)[0] })],
+    ["Fewest pixels", number("1", { min: 1 }), (typed) => ({ min_pixels: Number(typed) })],
+    ["Size classes (µm)", kept("20; 50; 100"), (typed) => ({ size_classes: listed(typed, /[;,]/).map(parseLength) })],
+    ["Pixel size (µm)", number("from the file", { step: "any" }), (typed) => ({ step: numberIn(typed) })],
+    ["Rows and columns", input("20x30, if it has no positions"), (shape) => ({ shape })],
+    ["Part", number("if there are several", { min: 1 }), (part) => ({ part })],
+  ];
+  const values = () => Object.assign({}, ...options.map(([, { value }, read]) => read(value.trim())));
+  return { element: h(".fields", options.map(([label, control]) => field(label, control))), values };
 }
 
 function parseLength(words) {

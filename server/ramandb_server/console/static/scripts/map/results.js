@@ -32,11 +32,7 @@ export function mapResults(found, actions) {
         .map((alike) => traceFigure(raster, alike))
     : [...own, ...asked].map((each) => abundanceFigure(raster, each));
   if (!raster.line && overlaid.length > 1) images.push(overlayFigure(raster, overlaid));
-  const means = found.mean.map((each, at) => {
-    const view = new SpectrumView();
-    view.show(each, `Mean ${at + 1}`);
-    return view.element;
-  });
+  const means = found.mean.map((each, at) => new SpectrumView().show(each, `Mean ${at + 1}`));
   const facts = [
     spectra(labels.length),
     !["s", ""].includes(report.unit) && count(found.particle.length, "particle"),
@@ -81,11 +77,7 @@ function particleCards(particles, report, raster, labels) {
   };
   const keys = new Map(report.summary.map(({ name, verdict }) => [colourOf(name, verdict), keyOf(name, verdict)]));
   const legend = h(".legend.spaced", [...keys].map(([colour, label]) => legendEntry(colour, text(label))));
-  const unmarked = () => {
-    const copy = new CellImage(raster, "", 500);
-    paintParticles(copy, seen, colours, 0);
-    return copy.canvas;
-  };
+  const unmarked = () => paintParticles(new CellImage(raster, "", 500), seen, colours, 0);
   const picture = h("figure.map", image.canvas, legend, pictureButton("particles", unmarked, legend));
   choose(0);
   const sizes = muted(report.unit && `Positions and sizes in ${report.unit}`);
@@ -118,8 +110,7 @@ function componentCard(components) {
   const spectrum = new SpectrumView();
   const choose = (each) => spectrum.show(each, `Component ${each.number}`);
   const list = table("components", [...FIRST_COLUMNS, SHARE], components, { onchoose: choose, chosen: 0 });
-  choose(components[0]);
-  return card("Components", muted(NOT_CONCENTRATION), list, spectrum.element);
+  return card("Components", muted(NOT_CONCENTRATION), list, choose(components[0]));
 }
 
 /** The spectrum of a particle or a component, over that of the substance that it is or may be. */
@@ -146,5 +137,6 @@ class SpectrumView {
       }
       return this.plot.show({ lines, yTitle: "Intensity" }).element;
     });
+    return this.element;
   }
 }

@@ -1,6 +1,6 @@
 // Amounts: a model's report, and what it finds in each scan.
 
-import { analyse, call, listAll } from "../api.js";
+import { call, listAll } from "../api.js";
 import { card, emptyState, fields, fill, h, muted, prose, step, text, warning } from "../dom.js";
 import { BLUE, GREY, Plot } from "../plot.js";
 import { column, table } from "../table.js";
@@ -50,7 +50,7 @@ export function amountsTask(onchange) {
     const items = [];
     for (const scan of scans) {
       if (!current()) return;
-      const found = await analyse("PredictAmounts", scan, { model: String(model.id) }).catch((error) => {
+      const found = await call("PredictAmounts", { spectrum: scan, model: String(model.id) }).catch((error) => {
         if (error.kind !== "InvalidInput") throw error;
         return { amounts: {}, outside: true, reason: error.message, warnings: [] };
       });
@@ -82,10 +82,9 @@ function amountsTable({ analytes, name: model, id }, items) {
   const values = analytes.flatMap(({ name, unit }) => [
     { heading: unit ? `${name} (${unit})` : `${name} value`, value: (item) => of(item, name)?.value },
     { heading: `${name} error`, value: (item) => of(item, name)?.error },
-    { heading: `${name} detected`, value: (item) => of(item, name) && String(of(item, name).detected) },
+    { heading: `${name} detected`, value: (item) => of(item, name)?.detected },
   ]);
-  const outside = { heading: "outside", value: (item) => String(item.outside) };
-  const saved = [column("source", "label"), ...values, outside, column("reason", "reason")];
+  const saved = [column("source", "label"), ...values, column("outside", "outside"), column("reason", "reason")];
   saved.push({ heading: "model", value: () => model }, { heading: "model_id", value: () => id });
   return table("amounts", columns, items, { saved });
 }

@@ -1,24 +1,23 @@
 // Pass or fail: the form, each scan's result, and its sheet to sign.
 
-import { analyse, newKey } from "../api.js";
+import { call, newKey } from "../api.js";
 import { actorField, nameBox, roleButton } from "../curation.js";
 import { ask, button, card, emptyState, facts, fields, fill, h, muted, text, toast, warning } from "../dom.js";
 import { openSheet } from "../identify/report.js";
 import { BLUE, GREY, INK, mapped, Plot, warningMarks } from "../plot.js";
 import { column, Table } from "../table.js";
-import { bands, banner, blend, count, libraryLink, percent, range, sentence, SHIFT, signBadge } from "../words.js";
+import { badge, bands, banner, blend, count, libraryLink, percent, sentence, SHIFT, span } from "../words.js";
 
 // `tone` is the verdict whose colour it has.
 export const OUTCOMES = {
-  passed: { sign: "✓", word: "Passed", tone: "matched" },
-  failed: { sign: "✕", word: "Failed", tone: "rejected" },
-  inconclusive: { sign: "?", word: "Inconclusive", tone: "ambiguous" },
-  voided: { sign: "∅", word: "Voided", tone: "unknown" },
+  passed: { sign: "✓", tone: "matched" },
+  failed: { sign: "✕", tone: "rejected" },
+  inconclusive: { sign: "?", tone: "ambiguous" },
+  voided: { sign: "∅", tone: "unknown" },
 };
-const span = ([low, high]) => range({ low, high });
 const roomy = (label) => h("span", { style: { display: "inline-block", minWidth: "14ch" } }, text(label));
 export const SCAN = column("Scan", "label", roomy);
-export const outcomeBadge = ({ outcome }) => signBadge(OUTCOMES[outcome], OUTCOMES[outcome].tone);
+export const outcomeBadge = ({ outcome }) => badge(outcome, OUTCOMES[outcome].sign, OUTCOMES[outcome].tone);
 
 const caught = (share) => (share >= 1 ? "none" : `${percent(share, 1)} or more`);
 const COLUMNS = [
@@ -30,14 +29,13 @@ const COLUMNS = [
 ];
 
 export function checkTask(onchange) {
-  const [expect, names] = nameBox("", "expected-names");
-  const [container, walls] = nameBox("", "container-names");
+  const [expect, names] = nameBox({ name: null }, "expected-names");
+  const [container, walls] = nameBox({ name: null, required: false }, "container-names");
   const [operator, lot] = [h("input", { maxlength: 200 }), h("input", { maxlength: 200 })];
   const question = () => ({ expect: expect.value, container: [container.value.trim()].filter(Boolean) });
   let answered = "";
   // A box also fires `change` when a click takes its focus. Redrawing then, for the same question, loses the click.
   expect.onchange = container.onchange = () => JSON.stringify(question()) !== answered && onchange();
-  container.required = false;
   const form = fields({
     "Expected substance": [expect, names],
     "Container (optional)": [container, walls],
@@ -58,7 +56,7 @@ export function checkTask(onchange) {
     const items = [];
     for (const scan of scans) {
       if (!current()) return;
-      const found = await analyse("Check", scan, asked);
+      const found = await call("Check", { spectrum: scan, ...asked });
       items.push({ ...found, label: scan.label, scan, asked, checkedAt: new Date(), key: newKey() });
     }
     const detail = h(".stack");
@@ -67,15 +65,14 @@ export function checkTask(onchange) {
     const fields = ["expected", "outcome", "reason", "deviation", "detectable", "position"].map((key) => column(key, key));
     const who = ["operator", "lot"].map((key) => ({ heading: key, value: (item) => signatures(item, signed())[key] }));
     const saved = [column("source", "label"), ...fields, ...who];
-    const table = new Table("checks", COLUMNS, { onchoose: show, onnone: (none) => (detail.hidden = none), page: 10, saved });
+    const table = new Table("checks", COLUMNS, { onchoose: show, detail, page: 10, saved });
     const all = [
       roleButton("instrument", "Log all", () => logChecks(items.filter(({ position }) => !position), signed(), redraw)),
       button("Report all", () => openSheet(items.map((item) => checkSheet(item, signed())))),
     ];
     function redraw(item) {
       fill(tally, `${items.filter(({ passed }) => passed).length} of ${count(items.length, "scan")} passed`);
-      table.show(items, items.indexOf(item));
-      table.reveal(items.indexOf(item));
+      table.show(items).reveal(items.indexOf(item));
       show(item);
     }
     redraw(items.find(({ passed }) => !passed) ?? items[0]);
@@ -99,11 +96,12 @@ async function logChecks(items, signed, redraw) {
   const scans = items.length > 1 ? count(items.length, "scan") : items[0].label;
   const rows = { Scan: scans, Expected: items[0].expected, Operator: signed.operator, Lot: signed.lot };
   const told = facts(Object.entries(rows).map(([label, value]) => [label, text(value ?? "(not given)")]));
-  await ask(items.length > 1 ? "Log these checks" : "Log this check", "Log it", [told, actorField()], async (signal) => {
+  const title = items.length > 1 ? "Log these checks" : "Log this check";
+  await ask(title, "Log it", [told, actorField()], async (_, signal) => {
     for (const item of items) {
       if (signal.aborted) break;
       const request = { ...item.asked, ...signed, key: item.key, metadata: { file_sha256: item.scan.upload.sha256 } };
-      redraw(Object.assign(item, await analyse("LogCheck", item.scan, request)));
+      redraw(Object.assign(item, await call("LogCheck", { spectrum: item.scan, ...request })));
     }
   });
   const logged = items.filter(({ position }) => position).length;

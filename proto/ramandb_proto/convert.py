@@ -45,7 +45,7 @@ def to_message(value: Any, kind: type[M]) -> M:
     """The message for a dataclass or a mapping. What is None is left out, and an unknown field is an error."""
     try:
         fields = dict(value if isinstance(value, dict) else vars(value))
-        curves = {at: fields.pop(name) for name, at in _curves(kind) if isinstance(fields.get(name), np.ndarray)}
+        curves = {at: fields.pop(key) for key, at in _curves(kind.DESCRIPTOR) if type(fields.get(key)) is np.ndarray}
         message = kind(**_message_writer(kind.DESCRIPTOR)(fields))
         for number, values in curves.items():  # as bytes, which is many times quicker than from a list
             message.MergeFromString(_field_head(number, values.size) + values.astype("<f8", copy=False).tobytes())
@@ -75,8 +75,8 @@ def sorted_map(entries: Mapping[str, T]) -> dict[str, T]:
 
 
 @functools.cache
-def _curves(kind: Any) -> list[tuple[str, int]]:
-    return [(at.name, at.number) for at in kind.DESCRIPTOR.fields if at.is_repeated and at.type == at.TYPE_DOUBLE]
+def _curves(descriptor: Any) -> list[tuple[str, int]]:
+    return [(at.name, at.number) for at in descriptor.fields if at.is_repeated and at.type == at.TYPE_DOUBLE]
 
 
 @functools.cache

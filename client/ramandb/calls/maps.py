@@ -1,7 +1,6 @@
 """Analyse maps."""
 
 import contextlib
-import hashlib
 import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,6 +19,7 @@ from ramandb_spectra.analysis.assembly import located, read_stack
 from ramandb_spectra.analysis.maps.places import Places, places_of
 from ramandb_spectra.analysis.maps.result import MapImage, MapOptions, check_map_size
 from ramandb_spectra.core import InvalidInput, Progress, Stack, Unavailable
+from ramandb_spectra.core.files import sha256_of
 from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.spectrum import clean_text
 
@@ -131,14 +131,6 @@ class MapCalls(Caller):
         places, replies = places_of(stack, step), self._until_done("AnalyseMap", _requests(fields, stack))
         with contextlib.closing(replies):  # type: ignore[type-var]
             return _analysis_of(replies, places, as_progress(progress, ("done", "total", "stage")))
-
-
-def sha256_of(path: Path) -> str:
-    try:
-        with path.open("rb") as content:
-            return hashlib.file_digest(content, "sha256").hexdigest()
-    except OSError as error:
-        raise InvalidInput(f"{path}: {error.strerror}; give the file that the spectra were read from") from None
 
 
 def _requests(options: Mapping[str, Any], stack: Stack) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """The console's routes: its static files, and what the pages ask beyond the RPCs of /v1. These change freely."""
 
 import base64
+import binascii
 import contextlib
 import functools
 import hashlib
@@ -120,9 +121,10 @@ class Api:
         """
         match request:
             case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)}:
-                text = table and decode_text(
-                    base64.b64decode(table), Options(encoding=request.get("encoding")).encoding
-                )
+                try:
+                    text = decode_text(base64.b64decode(table), Options(encoding=request.get("encoding")).encoding)
+                except binascii.Error:
+                    raise InvalidInput("the manifest arrived damaged; choose it again") from None
                 naming = NameManifest(SideTable(text, "the manifest")) if table else NameRule(rule) if rule else None
             case _:
                 raise InvalidInput("the request names no scans to add; reload the page")

@@ -42,14 +42,15 @@ _MEMBER = re.compile(r"rpc (\w+)|.*?(\w+) = \d+")
 def document(form: Form) -> Schema:
     """The document, with the replies described in this form."""
     writer = _Writer(form is plain_fields)
-    paths = {}
+    header = (resources.files(v1) / "spectrum.proto").read_text(encoding="utf-8").replace("//   ", "")
+    paths, conventions = {}, header.partition("// Conventions:")[2].partition("//\n")[0]
     for name, method in METHODS.items():
         paths[f"/v1/{name}"] = {"post": writer.json_operation(name, method)}
         if file_field(method):
             paths[f"/v1/{name}/file"] = {"post": writer.file_operation(name, method)}
     return {
         "openapi": "3.0.3",
-        "info": {"title": "ramandb", "version": "1", "description": "The RPCs of ramandb.v1 as HTTP and JSON."},
+        "info": {"title": "ramandb", "version": "1", "description": f"ramandb.v1 as HTTP and JSON.\n{conventions}"},
         "security": [{"token": []}, {}],
         "paths": paths,
         "components": {

@@ -84,7 +84,8 @@ def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.A
         call.check_running()
         yield pb.AuditProgress(done=len(checked), total=len(rows))
         checked += block
-    findings = list(find_faults(library, sorted(checked, key=lambda each: each.row)))
+    found = find_faults(library, sorted(checked, key=lambda each: each.row))
+    findings = [vars(at) | {"remedy": (*at.remedy, *[f"--name={at.other}"] * (at.remedy[0] == "edit"))} for at in found]
     for start in range(0, len(findings) or 1, MAX_PAGE):
         page = findings[start : start + MAX_PAGE]
         yield to_message({"done": len(rows), "total": len(rows), "findings": page}, pb.AuditProgress)

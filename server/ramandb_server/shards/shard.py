@@ -21,7 +21,7 @@ class Behind:
 
 
 class Part(NamedTuple):
-    """A shard's part of an index. `saved` is what `Shard.save` last gave for it, which the server's checkpoint keeps."""
+    """A shard's part of an index. The server's checkpoint keeps `saved`, which `Shard.save` last gave for it."""
 
     name: str
     widths: Mapping[str, int]

@@ -13,9 +13,6 @@ import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
 from ramandb_spectra.core import Ids, Shown
-from ramandb_spectra.matching.prepare import prepare_block
-from ramandb_spectra.matching.scans import padded, problems_of
-from ramandb_spectra.matching.score import rank
 
 Rival = tuple[int, float]  # the row of another substance's reference, and its correlation
 
@@ -64,6 +61,10 @@ class Audited:
 
 def compare_references(library: ReferenceLibrary, rows: Ids) -> list[Audited]:
     """Correlate each of a block of references with the rest of its substance, and with the nearest of others."""
+    from ramandb_spectra.matching.prepare import prepare_block  # here, since a client loads no kernels
+    from ramandb_spectra.matching.scans import padded, problems_of
+    from ramandb_spectra.matching.score import rank
+
     scans, faults = prepare_block([library.spectrum(row) for row in rows.tolist()], library.grid, cut=True)
     substances = library.substance[rows]
     allowed = named_references(library) & (library.substance != substances[:, None])
@@ -81,7 +82,7 @@ def compare_references(library: ReferenceLibrary, rows: Ids) -> list[Audited]:
 
 
 def find_faults(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterator[Finding]:
-    """The worst first."""
+    """The worst first. The remedy `edit` lacks its flag, which gives the reference the name of `other`."""
     own_fits = {each.row: each.own for each in audited if each.own is not None}
     mislabelled = {each.row: better for each in audited if (better := _better_fit(library, each, own_fits))}
     for each in audited:
@@ -91,7 +92,7 @@ def find_faults(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterat
             better_fit = f"{other} ({fit:.2f}, reference {library.id_of(rival)})"
             why = f"it fits {better_fit} better than the rest of {name} ({each.own:.2f})"
             sure = fit >= max([SURE, *(next_fit + SURE_LEAD for _, next_fit in each.rivals[1:])])
-            remedy = ("edit", str(id_), f"--name={other}") if sure else ("retire", str(id_))
+            remedy = ("edit" if sure else "retire", str(id_))
             yield Finding(Fault.MISLABELLED, name, id_, other, why, remedy)
     yield from _find_synonyms(library, [each for each in audited if each.row not in mislabelled], set(mislabelled))
     for each in audited:

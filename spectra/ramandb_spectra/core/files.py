@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import hashlib
 import io
 import os
 import shutil
@@ -128,6 +129,14 @@ def flush_names(folder: Path) -> None:
             _flush_to_disk(handle)
         finally:
             os.close(handle)
+
+
+def sha256_of(path: Path) -> str:
+    try:
+        with path.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except OSError as error:
+        raise InvalidInput(f"{path}: {error.strerror}; give the file that the spectra were read from") from None
 
 
 # A user's output.

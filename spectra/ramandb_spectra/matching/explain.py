@@ -5,7 +5,7 @@ then applies the one stop rule: a part stays if the cost of `mixture_model` rise
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,7 +141,7 @@ def explain(
     out = _blank(len(rows), scans.signal.shape[1], rows.shape[1] + MOST_PARTS * bool(effort.trials), geometry.step)
     out.parts["row"][:, : rows.shape[1]] = rows
     if isinstance(given, Explanations):
-        for own, earlier in zip(out, given, strict=True):
+        for own, earlier in zip(list[Any](out), list[Any](given), strict=True):
             own[tuple(map(slice, earlier.shape))] = earlier
     evidence = (
         EVIDENCE + PER_E_FOLD * math.log(max(references.substance_count / PER_E_FOLD, 1)) if effort.trials else 0.0

@@ -69,7 +69,7 @@ def trust_step(
 
 @numeric
 def _damped_step(curvature: Floats, slope: Floats, radius: float, damping: float, step: Floats) -> float:
-    """Write the step −(curvature + λ)⁻¹ · slope, and give λ: 0 if that stays within the radius, else what reaches it."""
+    """Write the step −(curvature + λ)⁻¹ · slope, and give λ: 0 if that stays in the radius, else what reaches it."""
     size, low, high = len(step), 0.0, math.sqrt(_dot(slope, slope)) / radius
     factors, spare, tried, close = np.empty((size, size)), np.empty((1, size))[0], 0.0, False
     for round_ in range(12):

@@ -339,3 +339,11 @@ def test_a_phone_signs_in_over_tls_and_scrolls_over_a_plot(window, tmp_path):
             page.wait_for_timeout(300)
             assert page.evaluate("document.documentElement.scrollWidth") <= 390
         context.close()
+
+
+def test_a_manifest_that_arrives_damaged_is_refused_with_its_cause(page, console, tmp_path):
+    page.goto(f"{console.url}#library")
+    page.route("**/api/add", lambda sent: sent.continue_(post_data=sent.request.post_data_json | {"manifest": "a"}))
+    drop(page, *scans_in(tmp_path, 0))
+    press(page, "Add")
+    expect(page.locator("dialog")).to_contain_text("the manifest arrived damaged")

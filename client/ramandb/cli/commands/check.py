@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ramandb.calls.maps import sha256_of
 from ramandb.cli.inputs import InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Output, Plot, Texts, Writes
 from ramandb.cli.output import count, format_range, plot_first, print_labelled_json, say
@@ -25,7 +24,7 @@ from ramandb.plots.fits import draw_check, plot_check
 from ramandb_proto import tables
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
 from ramandb_spectra.core import InvalidInput, LimitExceeded, printable
-from ramandb_spectra.core.files import writing, writing_text
+from ramandb_spectra.core.files import sha256_of, writing, writing_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -77,7 +77,8 @@ const listed = (typed, separator = ";") => typed.split(separator).map((item) => 
 const ranges = (typed, separator) => listed(typed, separator).map(parseRange);
 const boxes = (typed) => listed(typed).map((box) => ({ ranges: ranges(box, "/") }));
 const numberIn = (typed) => (typed ? Number(typed) : undefined);
-const componentsIn = (typed) => (typed === "auto" ? { count_components: true } : { components: numberIn(typed) });
+const componentsIn = (typed) =>
+  typed === "auto" ? { count_components: true } : { components: typed === "none" ? 0 : numberIn(typed) };
 const standardIn = (typed) =>
   RANGE.test(typed) ? { standard_band: parseRange(typed) } : { standard_substance: typed || undefined };
 
@@ -86,9 +87,7 @@ function mapOptions() {
   const input = (placeholder) => h("input", { placeholder });
   const kept = (placeholder) => h("input", { placeholder, "data-kept": true });
   const number = (placeholder, limits) => h("input", { placeholder, type: "number", ...limits });
-  const counts = Object.fromEntries([..."123456789"].map((count) => [count, count]));
-  const components = select({ "": "by default", auto: "find how many", 0: "none", ...counts });
-  components.value = "";
+  const components = select({ "": "by default", auto: "find how many" }, ["none", ..."123456789"]);
   const options = [
     ["Components", components, componentsIn],
     ["Substrate", select({ "": "from the rim" }, ["none"]), (typed) => ({ substrate: !typed })],

@@ -10,7 +10,7 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import delta_codes
 from ramandb_spectra.core import Floats, Ids
-from ramandb_spectra.matching.scans import Prepared
+from ramandb_spectra.matching.scans import Prepared, firsts_of
 from ramandb_spectra.matching.score import rescore
 from ramandb_spectra.signal.vectors import Records
 
@@ -32,7 +32,7 @@ def hits_by_metric(library: Library, query: Prepared, scope: Scope, k: int, metr
             rows, costs = library.index.correlate(scope, query.signal, query.keep, size)
         else:
             rows, costs = library.index.nearest(scope, code, query.keep, size, metric, band)
-        best = np.sort(np.unique(library.substance[rows], return_index=True)[1])[:k]
+        best = firsts_of(library.substance[rows])[:k]
         if len(best) == k or len(rows) < size:
             return tuple(library.hit(rows[place], 1 - costs[place]) for place in best)
         size *= ROWS_PER_HIT

@@ -10,6 +10,7 @@ import numpy as np
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.core import Flags, Floats, Ids, InvalidInput
 from ramandb_spectra.matching.bands import Bands, find_bands
+from ramandb_spectra.matching.scans import firsts_of
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
 SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100
@@ -40,7 +41,7 @@ def search_by_bands(
     bands = [find_bands(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
     scores = np.array([match_bands(positions, each, tolerance)[0] for each in bands])
     order = np.lexsort((rows, -scores))[: np.count_nonzero(scores)]
-    for at in order[np.sort(np.unique(library.substance[rows[order]], return_index=True)[1])[:k]]:
+    for at in order[firsts_of(library.substance[rows[order]])[:k]]:
         measured = (positions >= axis[spans[at, 0]]) & (positions <= axis[spans[at, 1] - 1])
         yield rows[at], scores[at], _compare(positions, measured, bands[at], tolerance)
 

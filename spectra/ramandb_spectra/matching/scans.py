@@ -142,6 +142,11 @@ def put(block: B, which: Ids, others: B) -> None:
             part[which] = other
 
 
+def firsts_of(values: Ids) -> Ids:
+    """The places, in order, at which each value first appears."""
+    return np.sort(np.unique(values, return_index=True)[1])
+
+
 def places_of(flags: Flags) -> Ids:
     """As `numpy.flatnonzero`, with less overhead, which matters for a block of one."""
     return flags.nonzero()[0]

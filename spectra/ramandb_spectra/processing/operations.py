@@ -18,7 +18,7 @@ from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wav
 from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MAX_POINTS, MIN_POINTS
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
-from ramandb_spectra.processing.stacks import processing_step
+from ramandb_spectra.processing.stacks import processing_step, row_wise_step
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.splines import resample_by_spline
@@ -39,38 +39,38 @@ LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has 
 LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
 
 
-@processing_step
+@row_wise_step
 def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.add, spectrum, other, "the sum")
 
 
-@processing_step
+@row_wise_step
 def subtract(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.subtract, spectrum, other, "the difference")
 
 
-@processing_step
+@row_wise_step
 def multiply(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.multiply, spectrum, other, "the product")
 
 
-@processing_step
+@row_wise_step
 def divide(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.divide, spectrum, other, "the quotient", "the divisor is 0 there, so crop that part away")
 
 
-@processing_step
+@row_wise_step
 def square(spectrum: Spectrum) -> Spectrum:
     return _transform(np.square, spectrum, "the square", "scale the spectrum down first")
 
 
-@processing_step
+@row_wise_step
 def root(spectrum: Spectrum) -> Spectrum:
     """The square root. A negative intensity keeps its sign, so the noise around a removed background stays centred."""
     return _transform(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
 
 
-@processing_step
+@row_wise_step
 def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     if number(base, "the base") <= 1:
         raise InvalidInput(f"the logarithm's base is {base:g}; give one above 1")
@@ -78,14 +78,14 @@ def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     return _transform(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
 
 
-@processing_step
+@row_wise_step
 def inverse(spectrum: Spectrum) -> Spectrum:
     """1 / intensity."""
     remedy = "the intensity is 0 there, so add an offset or crop first"
     return _transform(np.reciprocal, spectrum, "the inverse", remedy)
 
 
-@processing_step
+@row_wise_step
 def normalize(spectrum: Spectrum, method: str = "max", low: float | None = None, high: float | None = None) -> Spectrum:
     """Scaled so that one measure is 1: the `max` magnitude, the `area`, the `vector` length or the `range`.
 
@@ -96,21 +96,22 @@ def normalize(spectrum: Spectrum, method: str = "max", low: float | None = None,
     x = spectrum.x
     if (low is None) != (high is None) or (method == "band" and low is None):
         raise InvalidInput("give both `low` and `high`, as in normalize:band,990,1010")
-    y = spectrum.y if low is None or high is None else spectrum.y[(x >= min(low, high)) & (x <= max(low, high))]
-    if method in ("area", "band") or not len(y):
+    y = spectrum.y if low is None or high is None else spectrum.y[..., (x >= min(low, high)) & (x <= max(low, high))]
+    if method in ("area", "band") or not y.size:
         offset, size = 0.0, integrate(spectrum, low, high, chord=method == "band")
     else:
-        offset = {"snv": y.mean(), "range": y.min()}.get(method, 0.0)
-        size = {"snv": y.std(ddof=1), "vector": np.linalg.norm(y)}.get(method, np.abs(y - offset).max())
+        offset = y.mean(-1, keepdims=True) if method == "snv" else y.min(-1, keepdims=True) * (method == "range")
+        size = np.linalg.norm(y - offset, 2 if method in ("snv", "vector") else np.inf, -1, keepdims=True)
+        size /= math.sqrt(max(y.shape[-1] - 1, 1)) if method == "snv" else 1
     remedy = "there is no signal to scale by, or it is all zeros"
-    return _transform(lambda y: (y - offset) / max(size, 0), spectrum, "the normalized spectrum", remedy)
+    return _transform(lambda y: (y - offset) / np.maximum(size, 0), spectrum, "the normalized spectrum", remedy)
 
 
 def _transform(function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str) -> Spectrum:
     """The spectrum with that function of its intensities, unless one of the results is not a usable number."""
     with np.errstate(all="ignore"):
         y = function(spectrum.y)
-    if len(bad := np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))):
+    if len(bad := (~(np.abs(y) < MAX_MAGNITUDE)).nonzero()[-1]):
         raise InvalidInput(
             f"{label} is not finite at {len(bad)} of {len(y)} points, first at {spectrum.x[bad[0]]:g}; {remedy}"
         )
@@ -132,7 +133,7 @@ def shift(spectrum: Spectrum, by: float) -> Spectrum:
     return sort_and_check(spectrum.replace(x=spectrum.x + number(by, "the shift")))
 
 
-@processing_step
+@row_wise_step
 def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
     """The points from `low` to `high`, ends included."""
     low, high = sorted(number(end, "an end of the region") for end in (low, high))
@@ -143,7 +144,7 @@ def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
             f"{low:g} to {high:g} holds {inside.sum()} points and at least {MIN_POINTS} are needed; "
             f"the spectrum runs from {x[0]:g} to {x[-1]:g} {spectrum.unit}"
         )
-    return spectrum.replace(x=x[inside], y=spectrum.y[inside])
+    return spectrum.replace(x=x[inside], y=spectrum.y[..., inside])
 
 
 @processing_step
@@ -228,7 +229,7 @@ def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
     return listed
 
 
-@processing_step
+@row_wise_step
 def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectrum:
     """Savitzky-Golay parabolas, which keep bands' heights best; or a gaussian of that FWHM, a mean or a median."""
     one_of(method, SMOOTHERS, "smoother")
@@ -238,7 +239,7 @@ def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectru
         raise InvalidInput(f"the window, {window:g} {spectrum.unit}, is as wide as the spectrum; give a narrower one")
     if points > MAX_WINDOW_POINTS:
         raise LimitExceeded(f"the window holds over {MAX_WINDOW_POINTS:,} points; narrow it, or resample first")
-    return spectrum.replace(y=np.concatenate([_smooth(x[at], y[at], window, method) for at in split_at_gaps(x)]))
+    return spectrum.replace(y=np.hstack([_smooth(x[at], y[..., at], window, method) for at in split_at_gaps(x)]))
 
 
 def _smooth(x: Floats, y: Floats, window: float, method: str) -> Floats:
@@ -247,13 +248,13 @@ def _smooth(x: Floats, y: Floats, window: float, method: str) -> Floats:
     points = min(window / float(np.median(np.diff(x))), MAX_WINDOW_POINTS)
     odd = max(3, int(points) | 1)
     if method == "savgol":
-        return signal.savgol_filter(y, min(max(5, odd), len(y) - 1 + len(y) % 2), 2)
+        return signal.savgol_filter(y, min(max(5, odd), len(x) - 1 + len(x) % 2), 2)
     if method == "gaussian":
         return gaussian_filter1d(y, max(points, 0.1) / FWHM_PER_SIGMA, mode="nearest")
-    return (uniform_filter1d if method == "mean" else median_filter)(y, odd, mode="nearest")
+    return np.apply_along_axis(uniform_filter1d if method == "mean" else median_filter, -1, y, odd, mode="nearest")
 
 
-@processing_step
+@row_wise_step
 def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) -> Spectrum:
     """The first or second derivative by the axis, at any spacing, after smoothing over `window` if that is given."""
     if order not in (1, 2):
@@ -264,17 +265,17 @@ def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) 
         if len(x[at]) < 3:
             raise InvalidInput(f"the point at {x[at][0]:g} stands alone beside a gap, and has no slope; crop it away")
         for _ in range(int(order)):
-            y[at] = np.gradient(y[at], x[at], edge_order=2)
+            y[..., at] = np.gradient(y[..., at], x[at], edge_order=2, axis=-1)
     return spectrum.replace(y=y)
 
 
-@processing_step
+@row_wise_step
 def integral(spectrum: Spectrum) -> Spectrum:
     """The running integral from the low end. A gap adds nothing to it."""
     x, y = spectrum.x, spectrum.y
-    areas = np.r_[0, np.diff(x) * (y[1:] + y[:-1]) / 2]
-    areas[[at.start for at in split_at_gaps(x)]] = 0
-    return spectrum.replace(y=np.cumsum(areas))
+    areas = np.diff(x, prepend=x[0]) * (y + np.roll(y, 1, -1)) / 2
+    areas[..., [at.start for at in split_at_gaps(x)]] = 0
+    return spectrum.replace(y=areas.cumsum(-1))
 
 
 @processing_step

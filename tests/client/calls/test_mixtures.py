@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import ramandb
+from benchmarks.mixtures_sets import blends, errors
 from ramandb_spectra.matching import explain
 from tests.blends import blend, found
+from tests.measured import load, needs_data
 from tests.serving import eventually
 from tests.simulated import references, scan
 
@@ -98,3 +100,12 @@ def test_the_stream_reports_a_blend_and_still_enrols_a_stranger(db, size):
 def test_a_blend_of_provisional_substances_is_not_enrolled_either(db):
     *_, mixed = db.stream([*(scan(n) for n in range(5)), blend(dict.fromkeys(range(5), 1.0))])
     assert not mixed.enrolled and len(mixed.components) == 5
+
+
+@needs_data
+def test_the_parts_of_a_crowded_blend_are_found_among_thousands_of_references(db):
+    solvents = load("mixtures/solvents-38/library")
+    db.add([*solvents, *load("minerals/library")])
+    samples = blends(solvents, solvents, [8], 20, disturbed=True)
+    missed, false, _ = errors(samples, map(db.unmix, samples))
+    assert missed <= 3 and false <= 1

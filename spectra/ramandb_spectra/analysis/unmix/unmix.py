@@ -13,12 +13,13 @@ from ramandb_spectra.analysis.unmix.result import Component, Unmixing, UnmixOpti
 from ramandb_spectra.analysis.unmix.templates import MIN_OVERLAP, Contribution, Decomposition, Template, Trace, Window
 from ramandb_spectra.core import Flags, Floats, Grid, Ids, Interrupt, InvalidInput, Spectrum
 from ramandb_spectra.matching.bands import END, SMOOTHING, SURROUNDINGS, TOLERANCE, find_bands, split_bands
-from ramandb_spectra.matching.explain import THOROUGH, Explanations, explain
+from ramandb_spectra.matching.explain import THOROUGH, Explanations, explain, without
 from ramandb_spectra.matching.mixture_model import FINE
 from ramandb_spectra.matching.prepare import SIGNAL_RANGE, prepare
 from ramandb_spectra.matching.references import References
-from ramandb_spectra.matching.scans import Prepared
+from ramandb_spectra.matching.scans import Prepared, firsts_of
 from ramandb_spectra.matching.score import rank
+from ramandb_spectra.matching.shortlist import MAX_DEPTH
 from ramandb_spectra.signal.blas import one_blas_thread
 from ramandb_spectra.signal.filters import band_pass, gaussian_blur
 
@@ -53,7 +54,7 @@ def unmix(
             explained, ranked = _explain(scan, window, references, interrupt)
             rows = np.concatenate([explained.parts["row"][0], ranked[0]])
             rows = rows[rows >= 0]
-            rows = rows[np.sort(np.unique(library.substance[rows], return_index=True)[1])][:PRESELECTED]
+            rows = rows[firsts_of(library.substance[rows])][:PRESELECTED]
         templates = []
         for row in rows.tolist():
             interrupt()
@@ -83,6 +84,11 @@ def _explain(scan: Prepared, window: Window, references: References, interrupt: 
     found = explain(block, references, ranked[:, :1], THOROUGH, ranked, interrupt=interrupt)
     if (first := found.parts["row"][:, :1]) not in (-1, ranked[0, 0]):  # one that was dropped must not set the range
         found = explain(block, references, first, THOROUGH, ranked, interrupt=interrupt)
+    # A residual of several parts resembles none of them. So in a large library the fit itself screens many substances.
+    if references.substance_count > THOROUGH.pool:
+        near = references.nearest(without(block, np.zeros(1, int), found.fitted, references), MAX_DEPTH)[0]
+        pool = near[None, firsts_of(references.catalogue.substances_of(near))]
+        found = explain(block, references, found, THOROUGH._replace(pool=MAX_DEPTH, searches=0), pool)
     return found, ranked
 
 

@@ -103,7 +103,8 @@ class Families:
         """Those that a chain of close pairs links to it."""
         pool = np.flatnonzero(self._enough)
         if len(pool) > COMPARED:
-            near = self._library.nearest_rows(self._rows_of([substance])[0][-1], self._newest, COMPARED // LEAST_SCANS)
+            last, newest = self._newest
+            near = self._library.nearest_rows(last[substance], newest, COMPARED // LEAST_SCANS)
             pool = np.union1d(self._substances[near], substance)
         if new := [each for each in pool.tolist() if each not in self._means]:
             self._means |= dict(zip(new, map(self._mean_profile, self._rows_of(new)), strict=True))
@@ -113,14 +114,15 @@ class Families:
         return pool[members].tolist()
 
     @functools.cached_property
-    def _newest(self) -> Flags:
-        """One reference of each substance, so that a much measured one cannot fill a search."""
+    def _newest(self) -> tuple[Ids, Flags]:
+        """One reference of each substance, by substance and by row, so that a much measured one cannot fill a search."""
         rows, last = np.flatnonzero(self._usable), np.zeros(len(self._enough), np.int64)
         np.maximum.at(last, self._substances[rows], rows)
-        return self._usable & (last[self._substances] == np.arange(len(self._usable)))
+        return last, self._usable & (last[self._substances] == np.arange(len(self._usable)))
 
     def _rows_of(self, substances: Sequence[int]) -> list[Ids]:
-        rows = np.flatnonzero(self._usable & np.isin(self._substances, substances, kind="table"))
+        wanted = np.bincount(substances, minlength=len(self._enough)) > 0  # several times quicker than `isin`
+        rows = np.flatnonzero(self._usable & wanted.take(self._substances))
         return [rows[self._substances[rows] == each] for each in substances]
 
     def _mean_profile(self, rows: Ids) -> Singles:

@@ -15,7 +15,7 @@ import threading
 import time
 import uuid
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, StorageError, 
 from ramandb_spectra.matching.references import ReferenceArrays
 
 BATCH_ROWS = 512  # about 2 MB a call
+RECENT_ROWS = 32_768  # of profiles, and of signals: 70 MB of each
 CALL_SECONDS = 30.0  # for one batch
 RETRY_SECONDS = 0.2
 WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
@@ -109,6 +110,7 @@ class ShardedIndex:
 
     def __init__(self, feeds: Sequence[Feed], widths: Mapping[str, int], count: int) -> None:
         self._feeds, self._widths, self._count = feeds, widths, count
+        self._recent: dict[tuple[str, ...], dict[int, Any]] = {}
         for feed in feeds:
             weakref.finalize(self, feed.stop)
 
@@ -132,16 +134,25 @@ class ShardedIndex:
         return copy_table(self, rows, part)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
+        """Recent rows are kept, since each step of a search reads some of the last step's, and a call takes 2 ms."""
+        held, wanted = self._recent.setdefault(parts, {}), rows.tolist()
+        if len(held) + len(rows) > RECENT_ROWS:
+            self._recent[parts] = {}
+        if new := list(set(wanted) - held.keys()):
+            held.update(self._fetch(np.array(new), parts))
+        return [
+            np.array([held[row][at] for row in wanted], np.uint8).reshape(-1, self._widths[part])
+            for at, part in enumerate(parts)
+        ]
+
+    def _fetch(self, rows: Ids, parts: tuple[str, ...]) -> Iterator[tuple[int, Any]]:
         local, owners = np.divmod(rows, len(self._feeds))
         needs = {feed: int(local[mine].max()) + 1 for feed in self._feeds if (mine := owners == feed.number).any()}
         replies = _gather(
             needs, lambda feed: feed.actor.take.remote(feed.name, needs[feed], local[owners == feed.number], *parts)
         )
-        taken = [np.empty((len(rows), self._widths[part]), np.uint8) for part in parts]
-        for feed, pieces in replies.items():
-            for whole, piece in zip(taken, pieces, strict=True):
-                whole[owners == feed.number] = piece
-        return taken
+        for feed, pieces in replies.items():  # copied, or they would hold on to Ray's shared memory
+            yield from zip(rows[owners == feed.number].tolist(), zip(*map(np.array, pieces), strict=True), strict=True)
 
     def save(self) -> Any:
         """A shard that does not answer keeps what it saved last, since any first part of its rows will do."""

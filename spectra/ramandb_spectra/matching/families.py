@@ -107,7 +107,9 @@ class Families:
             near = self._library.nearest_rows(last[substance], newest, COMPARED // LEAST_SCANS)
             pool = np.union1d(self._substances[near], substance)
         if new := [each for each in pool.tolist() if each not in self._means]:
-            self._means |= dict(zip(new, map(self._mean_profile, self._rows_of(new)), strict=True))
+            rows = [spread(own, 2 * LEAST_SCANS) for own in self._rows_of(new)]
+            profiles = np.split(self._library.profiles(np.concatenate(rows)), np.cumsum(list(map(len, rows)))[:-1])
+            self._means |= dict(zip(new, map(self._mean_profile, profiles), strict=True))
         means, members = np.array([self._means[each] for each in pool.tolist()]), pool == substance
         while (reached := members | (means[members] @ means.T >= CLOSE).any(axis=0)).sum() > members.sum():
             members = reached
@@ -115,7 +117,7 @@ class Families:
 
     @functools.cached_property
     def _newest(self) -> tuple[Ids, Flags]:
-        """One reference of each substance, by substance and by row, so that a much measured one cannot fill a search."""
+        """Each substance's last row, and a flag at those, so that a much measured one cannot fill a search."""
         rows, last = np.flatnonzero(self._usable), np.zeros(len(self._enough), np.int64)
         np.maximum.at(last, self._substances[rows], rows)
         return last, self._usable & (last[self._substances] == np.arange(len(self._usable)))
@@ -125,9 +127,8 @@ class Families:
         rows = np.flatnonzero(self._usable & wanted.take(self._substances))
         return [rows[self._substances[rows] == each] for each in substances]
 
-    def _mean_profile(self, rows: Ids) -> Singles:
-        profiles = unit_profiles(self._library.profiles(spread(rows, 2 * LEAST_SCANS)))
-        total, count = profiles.sum(axis=0), len(profiles)
+    def _mean_profile(self, profiles: Levels) -> Singles:
+        total, count = unit_profiles(profiles).sum(axis=0), len(profiles)
         # Each profile's product with itself holds its noise, so those are left out of the mean's length.
         return total / np.sqrt(max(total @ total - count, count) * count / (count - 1), dtype=np.float32)
 

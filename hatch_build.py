@@ -15,14 +15,13 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("proto", "spectra", "index", "server")
 STAGES = ("compile_first_half", "compile_second_half"), ("compile_kernels",)  # those of a stage run side by side
-# The dependencies that are slow to install, and that compiling does not import.
-UNUSED = re.compile("grpcio|matplotlib|h5py|openpyxl|starlette|uvicorn|typer|rich|pip|httpx|joblib|chardet")
+NEEDED = re.compile("numpy|numba|lmdb|msgpack|xxhash|filelock|psutil|protobuf|platformdirs")  # what compiling imports
 
 
 class CompileKernels(BuildHookInterface):
     def dependencies(self) -> list[str]:
         """The package's own, with their bounds, so that the numba that compiles is the one that is installed."""
-        return [each for each in self.metadata.core.dependencies if not UNUSED.match(each)]
+        return [each for each in self.metadata.core.dependencies if NEEDED.match(each)]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         paths = [str(Path(self.root) / package) for package in PACKAGES]

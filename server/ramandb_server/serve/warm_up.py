@@ -12,12 +12,13 @@ from ramandb_proto.convert import to_message
 from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
-from ramandb_server.queries.identify import SearchOptions, answer_block, answer_within
-from ramandb_server.queries.rank import METRICS, hits_by_metric
+from ramandb_server.queries.identify import SearchOptions, answer_block
 from ramandb_server.service import Service
 from ramandb_spectra.core import Error, Spectrum
-from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.scans import blank_scans
+from ramandb_spectra.matching.bands import marked_bands
+from ramandb_spectra.matching.explain import explain
+from ramandb_spectra.matching.scans import blank_scans, no_rows
+from ramandb_spectra.matching.score import rank
 from ramandb_spectra.matching.shortlist import SHORTLIST
 
 logger = logging.getLogger("ramandb")
@@ -34,7 +35,6 @@ def warm_up() -> None:
 
 def compile_kernels() -> None:
     """Run every kernel that adding, identifying and streaming use, so that all of them are in the cache."""
-    compile_first_half()
     with _scratch_service() as service:
         _stream_each_kind(service)
         _send(service, "Add", *(_simulated(0, take=take) for take in range(SHORTLIST + 1)))
@@ -42,21 +42,19 @@ def compile_kernels() -> None:
 
 
 def compile_first_half() -> None:
-    """The kernels that prepare a scan, and those of the other metrics. The two halves can be compiled at once."""
+    """The kernels that prepare a scan and rank references. The two halves can be compiled at once."""
     with _scratch_service() as service:
         _send(service, "Add", _simulated(0))
         library = service.engine.library
-        for metric in METRICS[1:]:
-            hits_by_metric(
-                library, prepare(_simulated(0), library.grid), library.scope(), 1, metric, SearchOptions.band
-            )
+        rank(blank_scans(2, library.grid.points), library.references(None))
 
 
 def compile_second_half() -> None:
-    """The kernels that judge a scan."""
+    """The kernels of the fit."""
     with _scratch_service() as service:
-        library = service.engine.library
-        answer_within(library, library.scope(), blank_scans(2, library.grid.points), {}, SearchOptions())
+        references, scans = service.engine.library.references(None), blank_scans(2, service.engine.library.grid.points)
+        found = explain(scans, references, no_rows(2, 1))
+        marked_bands(scans, found.fitted, found.compared, references.geometry)
 
 
 @contextlib.contextmanager

@@ -137,7 +137,7 @@ def explain(
     """
     geometry, resumed = references.geometry, isinstance(given, Explanations)
     rows = given.parts["row"] if isinstance(given, Explanations) else given
-    which = np.arange(len(rows)) if which is None else which
+    which = np.arange(len(rows)) if which is None else np.ascontiguousarray(which)  # so that one kernel serves
     out = _blank(len(rows), scans.signal.shape[1], rows.shape[1] + MOST_PARTS * bool(effort.trials), geometry.step)
     out.parts["row"][:, : rows.shape[1]] = rows
     if isinstance(given, Explanations):

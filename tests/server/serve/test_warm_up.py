@@ -20,7 +20,8 @@ def loaded():
     return {f"{each.__name__}{signature}" for each in kernels for signature in each.signatures}
 
 with_numba = set(sys.modules)
-from ramandb_server.serve.warm_up import compile_kernels, compile_second_half
+from ramandb_server.serve.warm_up import compile_first_half, compile_kernels, compile_second_half
+compile_first_half()
 compile_second_half()
 compile_kernels()
 built, packages = loaded(), packages_distributions()
@@ -42,5 +43,5 @@ def test_the_build_compiles_every_kernel_of_a_first_run_and_has_what_it_imports(
     assert ran.returncode == 0, ran.stderr
     late, needed = json.loads(ran.stdout)
     assert late == []
-    unused = re.search(r'UNUSED = re.compile\("(.*)"\)', (ROOT / "hatch_build.py").read_text("utf-8"))[1]
-    assert "lmdb" in needed and not [name for name in needed if re.match(unused, name.replace("_", "-"))]
+    listed = re.search(r'NEEDED = re.compile\("(.*)"\)', (ROOT / "hatch_build.py").read_text("utf-8"))[1]
+    assert "lmdb" in needed and not [name for name in needed if not re.match(f"{listed}|ramandb", name)]

@@ -1,5 +1,6 @@
 """Recognise an axis and its unit, and bring that to one of the three that a Spectrum can have."""
 
+import functools
 import re
 import unicodedata
 
@@ -50,6 +51,7 @@ def symbol_in(label: str) -> str | None:
     return next((unit for unit, pattern in _SYMBOLS if re.search(pattern, label)), None)
 
 
+@functools.lru_cache(256)  # the files of a folder have the same labels
 def unit_in(label: str) -> str | None:
     """The unit that a label spells out, or else the usual one of the quantity that it names."""
     label = fold_text(label)

@@ -35,13 +35,14 @@ from tests.measured import load
 from tests.serving import free_port, server_process
 
 AXIS, RUNS = np.arange(200, 1400, 1.2), 3
+# Messages to an HTTP request.
 HTTP_BATCHES = {
     "IdentifyMany": 50,
     "Stream": 50,
     "Add": 50,
     "IdentifyStack": 1,
     "StreamBlocks": 2,
-}  # messages to a request
+}
 _takes = itertools.count(1)
 
 

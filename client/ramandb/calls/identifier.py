@@ -119,7 +119,7 @@ class IdentifierCalls(Caller):
         options = _search_fields(region, exclude, where, k=k, metric=metric, as_of=as_of, band=band, brief=not explain)
         asked: list[tuple[str | None, Any]] = []
         with _no_full_collections():
-            answers = list(self._identify(_as_stacks(_recording(gather(spectra, keep_places=True), asked)), options))
+            answers = list(self._identify(as_stacks(_recording(gather(spectra, keep_places=True), asked)), options))
             return Listing(attach_contexts(answers, self._original or self, asked))
 
     def identify_each(
@@ -227,7 +227,7 @@ def _no_full_collections() -> Iterator[None]:
             gc.set_threshold(young, middle, old)
 
 
-def _as_stacks(scans: Iterable[Any]) -> Iterator[Any]:
+def as_stacks(scans: Iterable[Any]) -> Iterator[Any]:
     """Turn each long run of spectra on one axis into stacks. Names and metadata play no part in an answer."""
     for shared, run in itertools.groupby(scans, _shared_fields):
         while part := list(itertools.islice(run, STACK_PART)):

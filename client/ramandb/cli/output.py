@@ -17,8 +17,7 @@ import numpy as np
 from ramandb_spectra.core import Progress, printable, silent
 
 T = TypeVar("T")
-PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never wrapped
-RULE_WIDTH = 100  # columns; the rule under such a table's header is cut to this, so that no viewer wraps it
+RULE_WIDTH = 100  # columns; the rule under a piped table's header is cut to this, so that no viewer wraps it
 LISTING_ROWS = 200
 flags: dict[str, str] = {}  # of the running command, by the keyword under which messages name each
 
@@ -61,27 +60,36 @@ def plot_first(draw: Callable[..., None], plot: Path, results: Sequence[tuple[st
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str | None = None) -> None:
     """Columns that hold only numbers are aligned right. `if_empty` is said in place of a table without rows."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
     cells = [["" if cell is None else _shown(cell) for cell in row] for row in rows]
     if not cells and if_empty is not None:
         return say(if_empty)
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for place, title in enumerate(header):
-        numeric = any(row[place] for row in cells) and all(_is_number(row[place]) for row in cells)
-        grid.add_column(Text(printable(title)), justify="right" if numeric else "left", overflow="fold")
-    for row in cells:
-        grid.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else PIPED_WIDTH)
-    with console.capture() as captured:
-        console.print(grid)
-    lines = [line.rstrip() for line in captured.get().splitlines()]
-    if not sys.stdout.isatty():
-        lines = [line if line.strip("─") else line[:RULE_WIDTH] for line in lines]
-    print("\n".join(lines), flush=True)
+    columns = list(zip(map(printable, header), *cells, strict=True))
+    numeric = [any(column[1:]) and all(map(_is_number, column[1:])) for column in columns]
+    print("\n".join(map(str.rstrip, (_folded if sys.stdout.isatty() else _unfolded)(columns, numeric))), flush=True)
+
+
+def _folded(columns: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[str]:
+    from rich import box, console, table, text
+
+    grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, right in zip(columns, numeric, strict=True):
+        grid.add_column(text.Text(column[0]), justify="right" if right else "left", overflow="fold")
+    for row in list(zip(*columns, strict=True))[1:]:
+        grid.add_row(*map(text.Text, row))
+    with (terminal := console.Console()).capture() as captured:
+        terminal.print(grid)
+    return captured.get().splitlines()
+
+
+def _unfolded(columns: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[str]:
+    """For a file or a pipe, which may take thousands of rows. rich needs a second for 3,000."""
+    from rich.cells import cell_len
+
+    padded, widths = [], [max(map(cell_len, column)) for column in columns]
+    for column, width, pad in zip(columns, widths, (str.rjust if each else str.ljust for each in numeric), strict=True):
+        padded.append([pad(cell, width - cell_len(cell) + len(cell)) for cell in column])
+    top, *lines = map("   ".join, zip(*padded, strict=True))
+    return [top, "─" * min(cell_len(top), RULE_WIDTH), *lines]
 
 
 def print_listing(

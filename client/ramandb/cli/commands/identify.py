@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
+from ramandb.calls.identifier import as_stacks
 from ramandb.cli import options, output
 from ramandb.cli.inputs import Inputs, InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
@@ -93,7 +94,7 @@ def _identify_each(
                 yield from (spectrum for _, spectrum in labelled)
 
     asked = itertools.chain.from_iterable(iter(sent.popleft, None))
-    for found in database.identify_each(spectra(), **search):
+    for found in database.identify_each(as_stacks(spectra()), **search):
         yield *next(asked), found
 
 

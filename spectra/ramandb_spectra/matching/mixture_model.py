@@ -247,12 +247,8 @@ def improve(model: Model, parts: Ids, values: Floats) -> float:
     An amount that would become negative is held at 0, and the others are found again.
     """
     set_normal_equations(model, values)
-    normal, factors, gradient, change = (
-        model.matrices[0],
-        model.matrices[1],
-        model.vectors[0],
-        model.vectors[1, : len(values)],
-    )
+    normal, factors = model.matrices[0], model.matrices[1]
+    gradient, change = model.vectors[0], model.vectors[1, : len(values)]
     waves, first = len(model.cosines), 2 * len(model.cosines)
     for _ in range(len(parts) + 1):
         copy(gradient, change)

@@ -1,7 +1,7 @@
-"""A stack beside the quickest common recipe, its growth, and where a scan's time goes: python -m benchmarks.bulk
+"""How the time for a stack grows, and where a scan's time goes: python -m benchmarks.bulk
 
 The library is the measured minerals. The scans are other specimens, put on one axis of 1,000 points, with simulated
-noise. The peer is a smoothed derivative and one matrix product in NumPy, which gives a name and no verdict.
+noise.
 """
 
 import contextlib
@@ -13,10 +13,8 @@ from unittest import mock
 
 import numpy as np
 import psutil
-from scipy.signal import savgol_filter
 
 import ramandb
-from benchmarks.kernels import race
 from benchmarks.libraries import measured
 from ramandb.calls import identifier
 from ramandb_server.projections import library
@@ -46,21 +44,6 @@ def stack_of(count):
     rows = 5000 * clean[rng.integers(len(clean), size=count)] + 500
     rows += 20 * rng.standard_normal(rows.shape, np.float32)
     return ramandb.Stack(AXIS, rows)
-
-
-def against_numpy(db):
-    stack = stack_of(TIMED)
-    slopes = savgol_filter([np.interp(AXIS, each.x, each.y) for each in measured()], 11, 3, deriv=1).astype(np.float32)
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-9
-    ways = {
-        "NumPy": lambda _: (savgol_filter(stack.Y, 11, 3, deriv=1).astype(np.float32) @ slopes.T).argmax(axis=1),
-        "a stack": lambda _: db.identify_many(stack),
-        "a stack, not explained": lambda _: db.identify_many(stack, explain=False),
-        "a list": lambda _: db.identify_many(list(stack)),
-    }
-    seconds = race(list(ways.values()), range(3))
-    for way, each in zip(ways, seconds, strict=True):
-        print(f"{way:24}{TIMED / each:8,.0f} scans a second, {each / seconds[0]:.1f} times NumPy's time", flush=True)
 
 
 def watched(db, stack):
@@ -117,5 +100,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as database:
         database.add(measured())
         database.identify_many(stack_of(1_000))
-        for part in (growth, against_numpy, profile):
+        for part in (growth, profile):
             part(database)

@@ -14,6 +14,7 @@ import psutil
 
 import ramandb
 from benchmarks.libraries import grow
+from ramandb_index import CodeIndex
 from tests.measured import load
 from tests.serving import server_process
 
@@ -43,6 +44,13 @@ def enrolment(db):
     return np.median(seconds, axis=0)
 
 
+def pass_over_codes(count):
+    """The median seconds of one Hamming search, on all cores, among so many random codes."""
+    codes, index = np.random.default_rng(0).integers(256, size=(count, 256), dtype=np.uint8), CodeIndex()
+    index.add(codes)
+    return np.median([timed(index.search, code)[0] for code in codes[:50]])
+
+
 def measure(folder):
     queries = load("minerals/known")
     start = time.perf_counter()
@@ -50,6 +58,7 @@ def measure(folder):
         db.identify(queries[0])
         restart = time.perf_counter() - start
         search = np.median([timed(db.identify, query)[0] for query in queries])
+        one_pass = pass_over_codes(db.status().references)
         logged, enrolled = enrolment(db)
         resident = psutil.Process(process.pid).memory_info().rss
         seconds, replayed = timed(db.replay)
@@ -57,7 +66,7 @@ def measure(folder):
     disk = sum(path.stat().st_size for path in folder.rglob("*"))
     print(
         f"{replayed.status.references:>9,} references: restart to first answer {restart:.1f} s, "
-        f"resident {resident / 1e9:.2f} GB, identify {search * 1e3:.1f} ms, "
+        f"resident {resident / 1e9:.2f} GB, identify {search * 1e3:.1f} ms ({search / one_pass:.1f} passes), "
         f"enrolment adds {(enrolled - logged) * 1e3:.1f} ms ({(enrolled - logged) / search:.2f} of a search), "
         f"replay {replayed.status.position / seconds:,.0f} events a second, disk {disk / 1e9:.1f} GB",
         flush=True,

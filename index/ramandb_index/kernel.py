@@ -20,6 +20,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import event
@@ -116,6 +117,15 @@ event.register("numba:compile", _stopwatch)
 compile_seconds = _stopwatch.seconds
 
 
+def _rebuild(context: Any, library: Any, described: Any, *rest: Any) -> Any:
+    """Its bitcode takes half of the time to load, and is parsed only if a kernel that calls it has to be compiled."""
+    (name, kind, (code, bitcode)), empty = library, llvm.parse_assembly("").as_bitcode()
+    context.codegen()._engine._defined_symbols.add(described.llvm_cpython_wrapper_name)
+    loaded = CompileResult._rebuild(context, (name, kind, (code, empty)), described, *rest)
+    loaded.library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(bitcode))
+    return loaded
+
+
 class _Cache:
     """What a numba dispatcher asks of its cache. A stale file fails its checksum as a damaged one does."""
 
@@ -138,7 +148,7 @@ class _Cache:
                 stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
                 checksum, pickled = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if checksum == self._checksum(pickled):
-                    return CompileResult._rebuild(context, *pickle.loads(pickled))
+                    return _rebuild(context, *pickle.loads(pickled))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -55,6 +55,11 @@ def test_a_torn_file_is_compiled_again_and_replaced(load, tmp_path, tear):
     assert [was_cached(load()), was_cached(load())] == [False, True]
 
 
+def test_a_new_kernel_can_call_one_from_the_cache(load):
+    assert [was_cached(load()), was_cached(triple := load())] == [False, True]
+    assert numba.njit(lambda x: triple(x) + 1)(2) == 7
+
+
 def test_an_edited_kernel_is_compiled_again(load):
     assert (load()(2), load("30")(2)) == (6, 60)
 

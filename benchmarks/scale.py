@@ -33,6 +33,7 @@ def enrolment(db):
     strangers = load("minerals/absent")
     seconds = []
     for stranger in strangers:
+        db.identify(stranger)  # or only the first of the two would pay for finding its family
         logged, (seen,) = timed(list, db.stream([stranger], enrol=False))
         if seen.verdict == "unknown":
             enrolled, (seen,) = timed(list, db.stream([stranger]))
@@ -58,6 +59,7 @@ def measure(folder):
         db.identify(queries[0])
         restart = time.perf_counter() - start
         search = np.median([timed(db.identify, query)[0] for query in queries])
+        again = np.median([timed(db.identify, query)[0] for query in queries])
         one_pass = pass_over_codes(db.status().references)
         logged, enrolled = enrolment(db)
         resident = psutil.Process(process.pid).memory_info().rss
@@ -67,6 +69,7 @@ def measure(folder):
     print(
         f"{replayed.status.references:>9,} references: restart to first answer {restart:.1f} s, "
         f"resident {resident / 1e9:.2f} GB, identify {search * 1e3:.1f} ms ({search / one_pass:.1f} passes), "
+        f"again {again * 1e3:.1f} ms ({again / one_pass:.1f} passes), "
         f"enrolment adds {(enrolled - logged) * 1e3:.1f} ms ({(enrolled - logged) / search:.2f} of a search), "
         f"replay {replayed.status.position / seconds:,.0f} events a second, disk {disk / 1e9:.1f} GB",
         flush=True,

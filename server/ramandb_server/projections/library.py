@@ -219,8 +219,8 @@ class Library:
 
     def nearest_rows(self, row: int, allowed: Flags, k: int) -> Ids:
         """The k allowed rows whose codes are nearest to a reference's."""
-        (codes,), ((low, high),) = self.index.take(np.array([row]), "code"), self.signals(np.array([row]))[1]
-        points = np.arange(self.grid.points)[None]
+        codes, span = self.index.take(np.array([row]), "code", "span")
+        points, (low, high) = np.arange(self.grid.points)[None], span.view("<i4")[0]
         near = rows_of(self.index.shortlist(Scope(self.count, allowed), codes, (points >= low) & (points < high), k))
         return near[near >= 0]
 

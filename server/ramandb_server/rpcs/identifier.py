@@ -89,7 +89,9 @@ def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: 
         for _, same in itertools.groupby(block, _shared_fields):
             alike = list(same)
             for part in [[each] for each in alike] if _is_heavy(alike[0]) else [alike]:
-                yield from each_of(searches.start(part[0], functools.partial(search, part)), len(part))
+                yield from each_of(last := searches.start(part[0], functools.partial(search, part)), len(part))
+        if not more:  # let requests gather meanwhile, or a steady sender's would be searched one by one
+            last.exception()
 
     return read_in_blocks(requests, start, call)
 

@@ -85,7 +85,7 @@ def _explain(scan: Prepared, window: Window, references: References, interrupt: 
     if (first := found.parts["row"][:, :1]) not in (-1, ranked[0, 0]):  # one that was dropped must not set the range
         found = explain(block, references, first, THOROUGH, ranked, interrupt=interrupt)
     # A residual of several parts resembles none of them. So in a large library the fit itself screens many substances.
-    if references.substance_count > THOROUGH.pool:
+    if references.substance_count > THOROUGH.pool and found.parts["row"][0, 1] >= 0:
         near = references.nearest(without(block, np.zeros(1, int), found.fitted, references), MAX_DEPTH)[0]
         pool = near[None, firsts_of(references.catalogue.substances_of(near))]
         found = explain(block, references, found, THOROUGH._replace(pool=MAX_DEPTH, searches=0), pool)

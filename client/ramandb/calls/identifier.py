@@ -13,15 +13,14 @@ from ramandb.transports.exchange import BLOCK_SCANS
 from ramandb_proto.answer_columns import columns_of, identifications_of
 from ramandb_proto.convert import from_message, split_stack
 from ramandb_proto.values.identifier import Identification, Observation, answer_of, attach_contexts
-from ramandb_spectra.core import LimitExceeded, Listing, Spectrum, Stack
-from ramandb_spectra.core.limits import check_size
-from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, file_key, gather, one_spectrum
+from ramandb_spectra.core import Listing, Spectrum, Stack
+from ramandb_spectra.formats import inputs
+from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, as_stacks, each_spectrum, gather, one_spectrum
 
 A = TypeVar("A", bound=Identification)
 
 # The most scans and bytes of a stack in one request: a block for one of the server's cores.
 STACK_PART, STACK_PART_BYTES = 256, 2**21
-MIN_STACKED = 32  # spectra; a stack of fewer saves less time than its extra call costs
 _NEVER = 2**30  # as a threshold of the garbage collector
 KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 
@@ -227,25 +226,6 @@ def _no_full_collections() -> Iterator[None]:
             gc.set_threshold(young, middle, old)
 
 
-def as_stacks(scans: Iterable[Any]) -> Iterator[Any]:
-    """Turn each long run of spectra on one axis into stacks. Names and metadata play no part in an answer."""
-    for shared, run in itertools.groupby(scans, _shared_fields):
-        while part := list(itertools.islice(run, STACK_PART)):
-            if shared and len(part) >= MIN_STACKED:
-                yield Stack(part[0].x, [each.y for each in part], None, *shared[1:])
-            else:
-                yield from part
-
-
-def _shared_fields(scan: Any) -> tuple[Any, ...] | None:
-    """What the scans of a stack share. None for a faulty scan, which is sent alone to get its own reason."""
-    if isinstance(scan, Spectrum) and 0 < len(scan.x) == len(scan.y) and scan.metadata.get("technique") != "infrared":
-        with contextlib.suppress(LimitExceeded):
-            check_size(scan)
-            return scan.x.tobytes(), scan.unit, scan.laser_nm, scan.instrument
-    return None
-
-
 def _recording(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | None, Any]]) -> Iterator[Any]:
     """Yield each scan or stack, and append it to `asked`. Past KEPT_BYTES, only the labels of scans are kept."""
     room = KEPT_BYTES
@@ -259,9 +239,11 @@ def _recording(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | 
 def _keyed_by_file(spectra: Spectra | Scan) -> Iterator[Any]:
     for label, item in gather(spectra):
         if isinstance(item, Stack):
-            yield from (Scan(each, file_key(f"{label}#{at}")) for at, each in enumerate(item, 1)) if label else item
+            yield from (
+                (Scan(each, inputs.file_key(f"{label}#{at}")) for at, each in enumerate(item, 1)) if label else item
+            )
         else:
-            yield Scan(item, file_key(label)) if label and isinstance(item, Spectrum) else item
+            yield Scan(item, inputs.file_key(label)) if label and isinstance(item, Spectrum) else item
 
 
 def scan_fields(

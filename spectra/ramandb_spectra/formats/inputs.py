@@ -1,5 +1,6 @@
 """Spectra in whatever form a caller has them: paths, folders, wildcards, stacks, data frames, and lists of any."""
 
+import contextlib
 import glob
 import hashlib
 import itertools
@@ -11,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core import Error, InvalidInput, Listing, Spectrum, Stack
+from ramandb_spectra.core import Error, InvalidInput, LimitExceeded, Listing, Spectrum, Stack
+from ramandb_spectra.core.limits import check_size
 from ramandb_spectra.core.names import natural_key, split_label
 from ramandb_spectra.formats.pack import SUFFIX, read_pack
 from ramandb_spectra.formats.reading import read_file, walk
@@ -19,6 +21,7 @@ from ramandb_spectra.formats.reading import read_file, walk
 File = str | os.PathLike[str]
 OneSpectrum = Spectrum | File | Iterable[Spectrum | File]
 Spectra = Spectrum | File | Iterable[Any]
+MIN_STACKED, MOST_STACKED = 32, 256  # spectra; a stack of fewer saves less time than its extra call costs
 
 
 def gather(given: Any, *, keep_places: bool = False, **reading: Any) -> Iterator[tuple[str | None, Any]]:
@@ -175,3 +178,22 @@ def file_key(label: str, *, whole_path: bool = False) -> str:
     place = int(number[1:]) - 1 if number else 0
     name = path if whole_path else PurePath(path).name
     return "file-" + hashlib.sha256(os.fsencode(f"{name}#{place}")).hexdigest()[:32]
+
+
+def as_stacks(scans: Iterable[Any]) -> Iterator[Any]:
+    """Turn each long run of spectra on one axis into stacks. Names and metadata play no part in an answer."""
+    for shared, run in itertools.groupby(scans, _shared_fields):
+        while part := list(itertools.islice(run, MOST_STACKED)):
+            if shared and len(part) >= MIN_STACKED:
+                yield Stack(part[0].x, [each.y for each in part], None, *shared[1:])
+            else:
+                yield from part
+
+
+def _shared_fields(scan: Any) -> tuple[Any, ...] | None:
+    """What the scans of a stack share. None for a faulty scan, which is sent alone to get its own reason."""
+    if isinstance(scan, Spectrum) and 0 < len(scan.x) == len(scan.y) and scan.metadata.get("technique") != "infrared":
+        with contextlib.suppress(LimitExceeded):
+            check_size(scan)
+            return scan.x.tobytes(), scan.unit, scan.laser_nm, scan.instrument
+    return None

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb.calls.identifier import MIN_STACKED
 from ramandb.transports.exchange import BLOCK_SCANS
 from ramandb_server.changes import observe
 from ramandb_server.database import writer
@@ -16,6 +15,7 @@ from ramandb_server.log.bodies import Kind
 from ramandb_server.projections import index
 from ramandb_server.queries.identify import SearchOptions
 from ramandb_spectra.core.axis import shift_to_nm
+from ramandb_spectra.formats.inputs import MIN_STACKED
 from tests.simulated import AXIS, coated, references, scan, signal
 
 

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from ramandb.calls.identifier import as_stacks
 from ramandb.cli import options, output
 from ramandb.cli.inputs import Inputs, InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
@@ -21,6 +20,7 @@ from ramandb_proto import tables
 from ramandb_proto.values.identifier import Identification, how_sure
 from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError, name_key
 from ramandb_spectra.core.names import split_label
+from ramandb_spectra.formats.inputs import as_stacks
 from ramandb_spectra.formats.reading import Source
 from ramandb_spectra.matching.verdict import Verdict
 

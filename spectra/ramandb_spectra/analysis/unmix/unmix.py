@@ -27,6 +27,7 @@ PAPER_RANGE = (300.0, 1700.0)
 MAX_RANGE = (0.0, 5000.0)  # cm⁻¹; past every fundamental, and bounds the work
 MAX_TEMPLATES = 100  # that the paper's methods try in each round
 PRESELECTED = 20  # templates for them from a larger library: as many as the paper tuned its stop rules on
+WIDE_SCREEN = THOROUGH._replace(pool=MAX_DEPTH, searches=0)  # tries all of a given pool, and searches no more
 NOTABLE_BAND = 0.04  # of the strongest band, for a warning; vials and impurities leave less
 MAX_NAMED = 8  # bands in a warning
 ABOVE_FIT = 2.0  # times the fitted band beside it; a lower band of the residual may be only that band's misfit
@@ -88,7 +89,7 @@ def _explain(scan: Prepared, window: Window, references: References, interrupt: 
     if references.substance_count > THOROUGH.pool and found.parts["row"][0, 1] >= 0:
         near = references.nearest(without(block, np.zeros(1, int), found.fitted, references), MAX_DEPTH)[0]
         pool = near[None, firsts_of(references.catalogue.substances_of(near))]
-        found = explain(block, references, found, THOROUGH._replace(pool=MAX_DEPTH, searches=0), pool)
+        found = explain(block, references, found, WIDE_SCREEN, pool, interrupt=interrupt)
     return found, ranked
 
 
